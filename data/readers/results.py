@@ -1,0 +1,61 @@
+"""What the readers return."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+
+@dataclass(frozen=True, eq=False)
+class Load:
+    """A home's demand, as intervals that never overlap. A gap is time that no interval covers.
+
+    Attributes:
+        kw: Mean import in kW, indexed by zone-aware interval starts, oldest first. Never NaN or negative.
+        hours: The duration of each interval.
+        step_minutes: The usual interval, or None for irregular samples.
+        column: The column or channel that was read.
+        unit: The unit of the values in the source.
+        stamps: What the source's times mark: "start", "end" or "instant".
+        assumptions: A sentence for each convention that decided something.
+        export_kwh: The energy exported, or None if the source has no exports.
+    """
+
+    kw: pd.Series
+    hours: NDArray[np.float64]
+    step_minutes: float | None
+    column: str
+    unit: str
+    stamps: str
+    assumptions: tuple[str, ...]
+    export_kwh: float | None
+
+    @property
+    def total_kwh(self) -> float:
+        """The energy imported."""
+        return float(np.sum(self.kw.to_numpy() * self.hours))
+
+
+@dataclass(frozen=True, eq=False)
+class Prices:
+    """Energy prices, as intervals that never overlap. The shared attributes are those of `Load`.
+
+    Attributes:
+        cent_per_kwh: Hundredths of `currency` a kWh, indexed by zone-aware interval starts, oldest first.
+        currency: An ISO code such as "EUR", or None if the source names none.
+    """
+
+    cent_per_kwh: pd.Series
+    hours: NDArray[np.float64]
+    step_minutes: float | None
+    column: str
+    unit: str
+    stamps: str
+    assumptions: tuple[str, ...]
+    currency: str | None
+
+    @property
+    def mean(self) -> float:
+        """The time-weighted mean price over the intervals present, in cent/kWh."""
+        return float(np.average(self.cent_per_kwh.to_numpy(), weights=self.hours))
