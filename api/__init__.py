@@ -1,0 +1,69 @@
+"""A Gymnasium environment for a home battery that trades meter privacy against cost, with its exact optimum.
+
+Importing this registers the environment ids. Every public name loads on first use, so the import stays light.
+"""
+
+from importlib import import_module as _import_module
+from typing import TYPE_CHECKING, Any
+
+from metergym.envs.registration import register_ids as _register_ids
+
+if TYPE_CHECKING:
+    from metergym.agents import load_agent as load_agent
+    from metergym.scoring.callback import ScoreCallback as ScoreCallback
+    from metergym.data.readers import Load as Load
+    from metergym.data.readers import Prices as Prices
+    from metergym.data.readers import ReadError as ReadError
+    from metergym.data.readers import read_load as read_load
+    from metergym.data.readers import read_prices as read_prices
+    from metergym.envs.sb3 import make_sb3_vec_env as make_sb3_vec_env
+    from metergym.oracle import Plan as Plan
+    from metergym.oracle import pareto as pareto
+    from metergym.oracle import solve as solve
+    from metergym.oracle import solve_many as solve_many
+    from metergym.problem import Battery as Battery
+    from metergym.problem import Trace as Trace
+    from metergym.scoring.evaluation import Result as Result
+    from metergym.scoring.evaluation import compare as compare
+    from metergym.scoring.evaluation import evaluate as evaluate
+    from metergym.scoring.foresight import OracleForesight as OracleForesight
+
+__version__ = "0.1.0"
+
+_HOMES = {
+    "Battery": "problem",
+    "Trace": "problem",
+    "Plan": "oracle",
+    "pareto": "oracle",
+    "solve": "oracle",
+    "solve_many": "oracle",
+    "Load": "data.readers",
+    "Prices": "data.readers",
+    "ReadError": "data.readers",
+    "read_load": "data.readers",
+    "read_prices": "data.readers",
+    "load_agent": "agents",
+    "Result": "scoring.evaluation",
+    "compare": "scoring.evaluation",
+    "evaluate": "scoring.evaluation",
+    "OracleForesight": "scoring.foresight",
+    "make_sb3_vec_env": "envs.sb3",
+}
+# This one needs the extra `train` merely to be defined, so `from metergym import *` leaves it out.
+_TRAINING_HOMES = {"ScoreCallback": "scoring.callback"}
+__all__ = list(_HOMES)
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> Any:
+        home = _HOMES.get(name) or _TRAINING_HOMES.get(name)
+        if home is None:
+            raise AttributeError(f"module 'metergym' has no attribute {name!r}")
+        value = globals()[name] = getattr(_import_module(f"metergym.{home}"), name)
+        return value
+
+    def __dir__() -> list[str]:
+        return [*_HOMES, "__version__"]
+
+
+_register_ids()

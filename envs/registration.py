@@ -1,0 +1,34 @@
+"""Every environment id, in one place. A change to an id's observations, actions or rewards is a new `-vN`."""
+
+from typing import Any
+
+import gymnasium as gym
+
+STANDARD_ID = "metergym/PrivacyCost-v0"
+PRESETS: dict[str, dict[str, Any]] = {
+    STANDARD_ID: {},
+    "metergym/PrivacyCostMinute-v0": {"step_minutes": 1},
+    "metergym/PrivacyCostMarkov-v0": {"load": "synthetic-markov"},
+    "metergym/PrivacyCostRealistic-v0": {
+        "prices": "synthetic-market",
+        "episode_days": 7,
+        "capacity_kwh": 5.0,
+        "max_charge_kw": 3.0,
+        "max_discharge_kw": 3.0,
+        "charge_efficiency": 0.95,
+        "discharge_efficiency": 0.95,
+        "observation": "extended",
+    },
+}
+
+
+def register_ids() -> None:
+    """Register the ids. Entry points are strings, so nothing heavy loads until an environment is made."""
+    for env_id, keywords in PRESETS.items():
+        if env_id not in gym.registry:
+            gym.register(
+                env_id,
+                entry_point="metergym.envs.single:PrivacyCostEnv",
+                vector_entry_point="metergym.envs.vector:PrivacyCostVectorEnv",
+                kwargs=dict(keywords),
+            )

@@ -1,0 +1,76 @@
+"""The battery and its step."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+from .checks import check_number
+
+Limits = tuple[float, float, float, float, float]
+# The physics is written once, for floats, numpy arrays, torch tensors and numba alike. The caller hands in the
+# `minimum` and `maximum` that suit its numbers. Their first argument is never a bare constant.
+Pick = Callable[[Any, Any], Any]
+
+
+@dataclass(frozen=True)
+class Battery:
+    """A home battery. The defaults are the paper's ideal one.
+
+    Args:
+        capacity_kwh: B, from 0 to infinity.
+        initial_kwh: the charge at the start of an episode.
+        max_charge_kw: the most that it takes in, on the home's side.
+        max_discharge_kw: the most that it gives out, on the home's side.
+        charge_efficiency: the share of the energy taken in that is stored.
+        discharge_efficiency: the share of the energy taken from the store that reaches the home.
+        wear_cent_per_kwh: the cost of each kWh cycled, paid when it leaves the store.
+    """
+
+    capacity_kwh: float = 2.0
+    initial_kwh: float = 0.0
+    max_charge_kw: float = math.inf
+    max_discharge_kw: float = math.inf
+    charge_efficiency: float = 1.0
+    discharge_efficiency: float = 1.0
+    wear_cent_per_kwh: float = 0.0
+
+    def __post_init__(self) -> None:
+        values = vars(self)
+        for name in ("capacity_kwh", "max_charge_kw", "max_discharge_kw"):
+            values[name] = check_number(name, values[name], 0.0, finite=False)
+        for name in ("charge_efficiency", "discharge_efficiency"):
+            values[name] = check_number(name, values[name], 0.0, 1.0, above=True)
+        values["initial_kwh"] = check_number("initial_kwh", self.initial_kwh, 0.0, self.capacity_kwh)
+        values["wear_cent_per_kwh"] = check_number("wear_cent_per_kwh", self.wear_cent_per_kwh, 0.0)
+
+    @cached_property
+    def limits(self) -> Limits:
+        """What `battery_step` needs, as a plain tuple that numba accepts."""
+        return (
+            self.capacity_kwh,
+            self.max_charge_kw,
+            self.max_discharge_kw,
+            self.charge_efficiency,
+            self.discharge_efficiency,
+        )
+
+
+def battery_step(
+    request_kw: Any, net_kw: Any, stored_kwh: Any, hours: Any, limits: Limits, minimum: Pick, maximum: Pick
+) -> tuple[Any, Any, Any]:
+    """Project a requested draw onto constraints (3), (4) and Y ≥ min(0, X), and move the charge.
+
+    Returns:
+        The grid draw Y in kW, the charge after the slot in kWh, and the rate at which the store drains in kW.
+    """
+    capacity_kwh, max_charge_kw, max_discharge_kw, charge_efficiency, discharge_efficiency = limits
+    room_kw = minimum((capacity_kwh - stored_kwh) / (hours * charge_efficiency), max_charge_kw)
+    reserve_kw = minimum(stored_kwh * discharge_efficiency / hours, max_discharge_kw)
+    lowest_kw = maximum(net_kw - reserve_kw, minimum(net_kw, 0.0))
+    grid_kw = minimum(maximum(lowest_kw, request_kw), net_kw + room_kw)
+    fill_kw = maximum(grid_kw - net_kw, 0.0) * charge_efficiency
+    drain_kw = maximum(net_kw - grid_kw, 0.0) / discharge_efficiency
+    # The clip removes rounding only.
+    return grid_kw, minimum(maximum(stored_kwh + hours * (fill_kw - drain_kw), 0.0), capacity_kwh), drain_kw
