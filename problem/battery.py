@@ -1,12 +1,15 @@
 """The battery and its step."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
-from .checks import check_number
+import numpy as np
+
+from .checks import Floats, check_number
+from .trace import Trace
 
 Limits = tuple[float, float, float, float, float]
 # The physics is written once, for floats, numpy arrays, torch tensors and numba alike. The caller hands in the
@@ -74,3 +77,13 @@ def battery_step(
     drain_kw = maximum(net_kw - grid_kw, 0.0) / discharge_efficiency
     # The clip removes rounding only.
     return grid_kw, minimum(maximum(stored_kwh + hours * (fill_kw - drain_kw), 0.0), capacity_kwh), drain_kw
+
+
+def replay(trace: Trace, battery: Battery, requests_kw: Iterable[float]) -> tuple[Floats, Floats]:
+    """The draws that these requests lead to, and the charge before each slot and after the last."""
+    grid_kw, stored_kwh = [], [battery.initial_kwh]
+    for request_kw, net_kw, hours in zip(requests_kw, trace.net_kw.tolist(), trace.hours.tolist(), strict=False):
+        draw_kw, after_kwh, _ = battery_step(request_kw, net_kw, stored_kwh[-1], hours, battery.limits, min, max)
+        grid_kw.append(draw_kw)
+        stored_kwh.append(after_kwh)
+    return np.array(grid_kw), np.array(stored_kwh)

@@ -1,0 +1,128 @@
+"""Calendar days cut into slots, on the local clock."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..problem import Floats, check_number
+
+Ints = NDArray[np.int64]
+MINUTE_NS = 60 * 10**9
+HOUR_NS = 60 * MINUTE_NS
+
+
+def check_step(step_minutes: Any) -> int:
+    minutes = check_number("step_minutes", step_minutes, 1, 1440)
+    if 1440 % minutes or not minutes.is_integer():
+        raise ValueError(f"step_minutes must divide a day evenly, like 1, 5, 15, 30 or 60; got {step_minutes!r}")
+    return int(minutes)
+
+
+@dataclass(frozen=True, eq=False)
+class Calendar:
+    """Consecutive days. A day has 23 or 25 hours where the clock changes.
+
+    Attributes:
+        dates: the days.
+        day_starts: the first slot of each day, then the number of slots.
+        edges_ns: the instant at which each slot starts, then the end of the last, in UTC nanoseconds.
+        hours: each slot's length.
+        clock_hour: the local time of day at each slot's start.
+        step_hours: the usual length of a slot.
+    """
+
+    dates: NDArray[np.datetime64]
+    day_starts: Ints
+    edges_ns: Ints
+    hours: Floats
+    clock_hour: Floats
+    step_hours: float
+
+    @classmethod
+    def steady(cls, first_day: str, n_days: int, step_minutes: int) -> Self:
+        """Days on a clock that never jumps."""
+        a_day = 1440 // step_minutes
+        dates = np.datetime64(first_day, "D") + np.arange(n_days)
+        edges_ns = dates[0].astype("datetime64[ns]").astype(np.int64)
+        return cls(
+            dates,
+            np.arange(n_days + 1) * a_day,
+            edges_ns + np.arange(n_days * a_day + 1) * (step_minutes * MINUTE_NS),
+            np.full(n_days * a_day, step_minutes / 60),
+            np.tile(np.arange(a_day) * step_minutes / 60, n_days),
+            step_minutes / 60,
+        )
+
+    @classmethod
+    def local(cls, first: Any, last: Any, step_minutes: int) -> Self:
+        """The days from one zone-aware pandas Timestamp to another, in their zone."""
+        import pandas as pd
+
+        dates = np.arange(np.datetime64(first.date(), "D"), np.datetime64(last.date(), "D") + 2)
+        midnights = pd.DatetimeIndex(dates.astype("datetime64[ns]")).tz_localize(
+            first.tz, ambiguous=np.ones(dates.size, bool), nonexistent="shift_forward"
+        )
+        midnights_ns, step_ns = midnights.as_unit("ns").asi8, step_minutes * MINUTE_NS
+        counts = -(-np.diff(midnights_ns) // step_ns)  # a step that does not divide the day ends in a short slot
+        day_starts = np.concatenate([[0], np.cumsum(counts)])
+        in_day = np.arange(day_starts[-1]) - np.repeat(day_starts[:-1], counts)
+        edges_ns = np.append(np.repeat(midnights_ns[:-1], counts) + in_day * step_ns, midnights_ns[-1])
+        clock_hour = clock_hours(pd.to_datetime(edges_ns[:-1], unit="ns", utc=True).tz_convert(first.tz))
+        return cls(dates[:-1], day_starts, edges_ns, np.diff(edges_ns) / HOUR_NS, clock_hour, step_minutes / 60)
+
+    @classmethod
+    def undated(cls, hours: Floats) -> Self:
+        """Slots of any lengths from a Monday's midnight."""
+        edges_hours = np.concatenate([[0.0], np.cumsum(hours)])
+        starts_hours = np.round(edges_hours[:-1], 9)
+        n_days = int(starts_hours[-1] // 24) + 1
+        return cls(
+            np.datetime64("1970-01-05") + np.arange(n_days),
+            np.append(starts_hours.searchsorted(24.0 * np.arange(n_days)), hours.size),
+            np.round(edges_hours * HOUR_NS).astype(np.int64),
+            hours,
+            starts_hours % 24,
+            float(hours.mean()),
+        )
+
+    @cached_property
+    def day(self) -> Ints:
+        """The day of each slot."""
+        return np.repeat(np.arange(self.dates.size), np.diff(self.day_starts))
+
+    @cached_property
+    def edges_hours(self) -> Floats:
+        return (self.edges_ns - self.edges_ns[0]) / HOUR_NS
+
+    @property
+    def weekday(self) -> Ints:
+        """0 for each Monday, up to 6 for each Sunday."""
+        return (self.dates.astype(np.int64) + 3) % 7
+
+    def days_with(self, flags: NDArray[np.bool_]) -> NDArray[np.bool_]:
+        """Which days hold at least one flagged slot."""
+        return np.logical_or.reduceat(flags, self.day_starts[:-1])
+
+    def average(self, starts_ns: Ints, hours: Floats, values: Floats) -> Floats:
+        """Time-weighted means of a series of intervals over each slot; NaN where they do not cover a slot.
+
+        Energy is conserved, and series at different steps meet by instant.
+        """
+        ends_ns = starts_ns + np.round(hours * HOUR_NS / 1000).astype(np.int64) * 1000
+        cuts_ns = np.sort(np.concatenate([self.edges_ns, starts_ns, ends_ns]), kind="stable")
+        cuts_ns = cuts_ns[(cuts_ns >= self.edges_ns[0]) & (cuts_ns <= self.edges_ns[-1])]
+        cuts_ns = cuts_ns[np.diff(cuts_ns, prepend=cuts_ns[0] - 1) > 0]
+        interval = starts_ns.searchsorted(cuts_ns[:-1], side="right") - 1
+        covered = (interval >= 0) & (cuts_ns[:-1] < ends_ns[interval])
+        slot = self.edges_ns.searchsorted(cuts_ns[:-1][covered], side="right") - 1
+        share = np.diff(cuts_ns)[covered] / np.diff(self.edges_ns)[slot]
+        means = np.bincount(slot, share * values[interval[covered]], self.hours.size)
+        return np.where(np.bincount(slot, share, self.hours.size) > 1 - 1e-6, means, np.nan)
+
+
+def clock_hours(stamps: Any) -> Floats:
+    """The local time of day of a zone-aware DatetimeIndex."""
+    return stamps.tz_localize(None).as_unit("ns").asi8 % (24 * HOUR_NS) / HOUR_NS

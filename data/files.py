@@ -1,0 +1,95 @@
+"""Write files so that nothing is lost: atomically, and never over a user's results unasked."""
+
+import io
+import json
+import math
+import os
+import uuid
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+
+
+def claim_folder(path: Path, overwrite: bool = False) -> Path:
+    """Make sure that `path` is a folder, and a new or empty one unless `overwrite` is set."""
+    if path.exists() and not path.is_dir():
+        raise ValueError(f"out must be a folder, but {path} is a file")
+    if not overwrite and path.is_dir() and any(path.iterdir()):
+        raise ValueError(f"out must be a new or empty folder, but {path} already holds files")
+    path.mkdir(parents=True, exist_ok=True)
+    return path
+
+
+def claim_file(path: Path, overwrite: bool = False) -> Path:
+    """Make sure that a file can be written at `path`, before the work that fills it begins."""
+    if path.is_dir():
+        raise ValueError(f"out must be a file, but {path} is a folder")
+    if path.exists() and not overwrite:
+        raise ValueError(f"{path} already exists; choose another name, or pass --overwrite")
+    path.parent.mkdir(parents=True, exist_ok=True)
+    return path
+
+
+def write_bytes(path: Path, data: bytes) -> Path:
+    """A reader, or a crash, sees either the old file or the whole new one."""
+    draft = path.with_name(f".{uuid.uuid4().hex}.tmp")
+    try:
+        with draft.open("wb") as file:
+            file.write(data)
+            file.flush()
+            os.fsync(file.fileno())
+        draft.replace(path)
+    finally:
+        draft.unlink(missing_ok=True)
+    return path
+
+
+def write_text(path: Path, text: str) -> Path:
+    return write_bytes(path, text.encode(errors="replace"))
+
+
+def to_json(value: Any) -> str:
+    """Strict JSON: NaN becomes null, and infinity the text "inf"."""
+    return json.dumps(_plain(value), indent=2, allow_nan=False)
+
+
+def write_json(path: Path, value: Any) -> Path:
+    return write_text(path, to_json(value) + "\n")
+
+
+def write_csv(path: Path, frame: Any) -> Path:
+    """Write a DataFrame. Text that a spreadsheet would run as a formula gets a leading apostrophe."""
+    safe = frame.rename(columns=_as_text)
+    for name in safe.columns:
+        if safe[name].dtype.kind == "O":
+            safe[name] = safe[name].map(_as_text)
+    # With CRLF, a lone carriage return in a cell is quoted and cannot start a row.
+    return write_text(path, safe.to_csv(index=False, lineterminator="\r\n"))
+
+
+def write_figure(path: Path, figure: Any) -> Path:
+    """Write a matplotlib figure in the format that the suffix names."""
+    buffer = io.BytesIO()
+    figure.savefig(buffer, format=path.suffix.lstrip(".").lower() or "png", dpi=130)
+    return write_bytes(path, buffer.getvalue())
+
+
+def _as_text(cell: Any) -> Any:
+    if isinstance(cell, str) and (cell.startswith(_FORMULA_STARTS) or cell.lstrip().startswith(_FORMULA_STARTS)):
+        return "'" + cell
+    return cell
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if isinstance(value, dict):
+        return {str(key): _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    if isinstance(value, float) and not math.isfinite(value):
+        return None if math.isnan(value) else str(value)
+    return str(value) if isinstance(value, Path) else value

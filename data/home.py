@@ -1,0 +1,98 @@
+"""A home's demand on a calendar, its usable days and their splits."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..problem import Floats
+from .calendar import Calendar, Ints
+
+SPLITS = ("train", "validation", "test")
+MIN_DAYS_TO_SPLIT = 5
+APPLIANCES = ("kitchen", "laundry", "heating")
+_BUNDLED_FILE = Path(__file__).parent / "bundled" / "uci_household.npz"
+
+
+@dataclass(frozen=True, eq=False)
+class Home:
+    """Demand for every slot of a calendar.
+
+    Attributes:
+        name: what to call it in a table.
+        demand_kw: NaN where it is unknown.
+        left_out: for each reason, the days that it makes unusable.
+        split_starts: the first day of the validation and of the test split; None for 60/20/20 of the usable days.
+        target_kw: the known mean of a generated home.
+        notes: what a user should know about how the data was read.
+    """
+
+    name: str
+    calendar: Calendar
+    demand_kw: Floats
+    left_out: dict[str, NDArray[np.bool_]] = field(default_factory=dict)
+    split_starts: tuple[int, int] | None = None
+    target_kw: float | None = None
+    notes: tuple[str, ...] = ()
+
+    @property
+    def usable_days(self) -> Ints:
+        return np.flatnonzero(~np.any([np.zeros(self.calendar.dates.size, bool), *self.left_out.values()], axis=0))
+
+    @property
+    def left_out_counts(self) -> dict[str, int]:
+        """How many days are left out, each counted under the first reason that applies."""
+        counted, counts = np.zeros(self.calendar.dates.size, bool), {}
+        for reason, days in self.left_out.items():
+            counts[reason] = int((days & ~counted).sum())
+            counted |= days
+        return {reason: count for reason, count in counts.items() if count}
+
+    @property
+    def can_split(self) -> bool:
+        return self.usable_days.size >= MIN_DAYS_TO_SPLIT
+
+    def describe_days(self) -> str:
+        reasons = ", ".join(f"{count} for {reason}" for reason, count in self.left_out_counts.items())
+        count = self.usable_days.size
+        return f"{count} usable whole day{'s' * (count != 1)}" + (f" (left out: {reasons})" if reasons else "")
+
+    def days_of(self, split: str) -> Ints:
+        """The usable days of a split, or of "all", in order of date."""
+        days = self.usable_days
+        if split == "all" and days.size:
+            return days
+        if not self.can_split:
+            need = "at least 1 is needed"
+            if days.size:
+                need = (
+                    f'training, validation and test splits need at least {MIN_DAYS_TO_SPLIT} days; split="all" needs 1'
+                )
+            raise ValueError(f"{self.name} has {self.describe_days()}, but {need}")
+        cuts = [days.size * 3 // 5, days.size * 4 // 5]
+        if self.split_starts is not None:
+            cuts = days.searchsorted(self.split_starts).tolist()
+        return np.split(days, cuts)[SPLITS.index(split)]
+
+
+def bundled_home(step_minutes: int) -> Home:
+    """The UCI house: 2006–2008 to train, 2009 to validate and 2010 to test. See `bundled/CREDIT.md`."""
+    demand_kw = _bundled_means("total_w", step_minutes) / 1000
+    calendar = Calendar.steady("2006-12-16", demand_kw.size * step_minutes // 1440, step_minutes)
+    validation, test = calendar.dates.searchsorted(np.array(["2009-01-01", "2010-01-01"], "datetime64[D]"))
+    gaps = calendar.days_with(np.isnan(demand_kw))
+    return Home("the bundled home", calendar, demand_kw, {"gaps": gaps}, (int(validation), int(test)))
+
+
+def bundled_appliance_kw(appliance: str, step_minutes: int) -> Floats:
+    """One of the bundled home's sub-meters, on the same calendar."""
+    return _bundled_means(f"{appliance}_wh", step_minutes) * 60 / 1000
+
+
+def _bundled_means(column: str, step_minutes: int) -> Floats:
+    with np.load(_BUNDLED_FILE, allow_pickle=False) as file:
+        minutes = file[column].ravel()
+    means = minutes.reshape(-1, step_minutes).sum(axis=1, dtype=np.int32) / step_minutes
+    means[np.flatnonzero(minutes < 0) // step_minutes] = np.nan
+    return means

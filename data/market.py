@@ -1,0 +1,42 @@
+"""Synthetic hourly prices, shaped like Germany's day-ahead market in 2024 (SMARD.de)."""
+
+import numpy as np
+
+from ..problem import Floats
+from .calendar import Calendar
+
+_HOURS = np.arange(24)
+
+
+def market_prices(calendar: Calendar, seed: int) -> Floats:
+    """Cent/kWh for each slot: a wandering daily level, two peaks, a midday dip in summer, and cheap weekends."""
+    n_days = calendar.dates.size
+    # One row of draws a day, so a day's prices do not depend on how many days follow.
+    draws = np.random.default_rng(seed).standard_normal((n_days, 27))
+    level, sun = _wander(draws[:, 0], 0.65)[:, None], _wander(draws[:, 1], 0.5)[:, None]
+    noise = _wander(draws[:, 3:].ravel(), 0.85).reshape(n_days, 24)
+    day_of_year = (calendar.dates - calendar.dates.astype("datetime64[Y]")).astype(int)[:, None]
+    summer = 0.5 - 0.5 * np.cos(2 * np.pi * (day_of_year + 10) / 365.25)
+    weekend = np.array([0, 0, 0, 0, 0, 0.6, 1.0])[calendar.weekday][:, None]
+
+    scarcity = np.exp(0.6 * draws[:, 2:3] + 0.35 * level) * (1 - 0.5 * weekend)
+    peaks = 2.9 * _bump(7.6, 1.5) + 4.6 * _bump(17.8 + 2.2 * summer, 2.1)
+    dip = (0.3 + 6.2 * summer**1.3) * np.exp(0.45 * sun) * (1 + 0.4 * weekend) * _bump(13.3, 2.5)
+    price = 7.6 + (3.3 - 1.5 * summer) * level - 1.7 * weekend - 0.7 * _bump(3.0, 2.0) + scarcity * peaks - dip
+    price += 1.5 * noise
+    price = np.where(price < 0, 0.5 * price, price).round(3)  # plants switch off rather than pay to run
+
+    hours = Calendar.steady("2000-01-01", n_days, 60)
+    if calendar.step_hours > 1 or 1 % calendar.step_hours > 1e-9:
+        slots = Calendar.steady("2000-01-01", n_days, round(calendar.step_hours * 60))
+        price = slots.average(hours.edges_ns[:-1], hours.hours, price.ravel()).reshape(n_days, -1)
+    return price[calendar.day, (calendar.clock_hour / 24 * price.shape[1] + 1e-9).astype(int)]
+
+
+def _bump(centre_hour: float | Floats, width_hours: float) -> Floats:
+    return np.exp(-0.5 * ((_HOURS - centre_hour) / width_hours) ** 2)
+
+
+def _wander(shocks: Floats, memory: float) -> Floats:
+    """A first-order autoregression with unit variance."""
+    return np.convolve(shocks, np.sqrt(1 - memory**2) * memory ** np.arange(64))[: shocks.size]

@@ -1,0 +1,55 @@
+"""A synthetic home of on/off appliances with known switching odds, so that its causal optimum can be computed."""
+
+from dataclasses import dataclass
+from functools import reduce
+
+import numpy as np
+
+from ..problem import Floats
+from .calendar import Calendar
+from .home import Home
+
+BASE_KW = 0.25
+# Power in kW, mean hours on, mean hours off. Every combination draws another total, so demand tells the state.
+APPLIANCES = ((0.4, 3.0, 3.0), (1.1, 1.5, 4.5), (2.3, 0.75, 5.25))
+TRAIN_DAYS, VALIDATION_DAYS, TEST_DAYS = 2000, 300, 300
+
+
+@dataclass(frozen=True, eq=False)
+class Chain:
+    """The appliances' joint states: each one's demand, long-run share, and odds of leading to each other."""
+
+    demand_kw: Floats
+    share: Floats
+    transition: Floats
+
+
+def appliance_chain(step_hours: float) -> Chain:
+    """The continuous-time chain, seen once a slot."""
+    demands, shares, transitions = [], [], []
+    for power_kw, on_hours, off_hours in APPLIANCES:
+        share = np.array([off_hours, on_hours]) / (on_hours + off_hours)
+        memory = np.exp(-step_hours * (1 / on_hours + 1 / off_hours))
+        demands.append(np.array([0.0, power_kw]))
+        shares.append(share)
+        transitions.append(memory * np.eye(2) + (1 - memory) * share)
+    demand_kw = BASE_KW + reduce(np.add.outer, demands).ravel()
+    return Chain(demand_kw, reduce(np.kron, shares), reduce(np.kron, transitions))
+
+
+def markov_home(step_minutes: int) -> Home:
+    """Independent days, each starting from the chain's long-run shares. They are the same in every process."""
+    chain = appliance_chain(step_minutes / 60)
+    n_days = TRAIN_DAYS + VALIDATION_DAYS + TEST_DAYS
+    draws = np.random.default_rng(0).random((1440 // step_minutes, n_days, 1))
+    states = [(draws[0] > chain.share.cumsum()[:-1]).sum(axis=1)]
+    thresholds = chain.transition.cumsum(axis=1)[:, :-1]
+    for draw in draws[1:]:
+        states.append((draw > thresholds[states[-1]]).sum(axis=1))
+    return Home(
+        "the synthetic Markov home",
+        Calendar.steady("2001-01-01", n_days, step_minutes),
+        chain.demand_kw[np.array(states).T.ravel()],
+        split_starts=(TRAIN_DAYS, TRAIN_DAYS + VALIDATION_DAYS),
+        target_kw=float(chain.share @ chain.demand_kw),
+    )

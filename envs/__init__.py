@@ -1,0 +1,1 @@
+"""The Gymnasium environment, its vector form, its actions and its observations."""

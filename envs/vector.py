@@ -1,0 +1,139 @@
+"""Many environments in one compiled step, equal step for step to as many single ones."""
+
+from typing import Any, ClassVar
+
+import numpy as np
+from gymnasium.utils import seeding
+from gymnasium.vector import AutoresetMode, VectorEnv
+from gymnasium.vector.utils import batch_space
+
+from ..data.calendar import Ints
+from ..problem import check_integer
+from .kernel import step_all
+from .observations import STORED, Observations
+from .shell import INFO_KEYS, NeedsResetError, TaskShell, check_options
+from .task import Task
+
+_MASK_KEYS = tuple(f"_{key}" for key in INFO_KEYS)
+_DRAWS_AHEAD = 64
+
+
+class PrivacyCostVectorEnv(TaskShell, VectorEnv[Any, Any, Any]):
+    """The native vector form of `PrivacyCostEnv`. All its envs read one copy of the data.
+
+    `reset(seed=s)` seeds env i with s + i. The step after an episode's end ignores the action, pays 0 and starts the
+    next one. `options` may hold `episode` (one index, or one for each env) and `reset_mask`.
+    """
+
+    metadata: ClassVar[dict[str, Any]] = {  # type: ignore[misc]
+        "render_modes": ["rgb_array"],
+        "render_fps": 8,
+        "autoreset_mode": AutoresetMode.NEXT_STEP,
+    }
+
+    def __init__(
+        self, task: Task | None = None, /, num_envs: int = 1, render_mode: str | None = None, **keywords: Any
+    ) -> None:
+        self.num_envs = check_integer("num_envs", num_envs, 1)
+        super().__init__(render_mode, task, keywords)
+        task = self.task
+        self.single_observation_space, self.single_action_space = task.spaces()
+        self.observation_space = batch_space(self.single_observation_space, num_envs)
+        self.action_space = batch_space(self.single_action_space, num_envs)
+        self._episodes = task.episodes
+        scales = (task.scales.storage_kwh, task.actions.typical_kw, task.actions.reach_kw)
+        self._constants = (task.battery.limits, (task.battery.wear_cent_per_kwh, task.theta, *scales))
+        self._started = False
+        self._row = np.zeros(num_envs, np.int64)
+        self._stored_kwh = np.zeros(num_envs)
+        self._draws_kw: list[list[float]] = [[] for _ in range(num_envs if render_mode else 0)]
+        # Each env has a single env's generator, read ahead in blocks to keep Python out of most resets.
+        self._generators: list[np.random.Generator | None] = [None] * num_envs
+        self._upcoming = np.zeros((num_envs, _DRAWS_AHEAD))
+        self._n_used = np.full(num_envs, _DRAWS_AHEAD)
+
+    def reset(
+        self, *, seed: int | list[int | None] | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[Observations, dict[str, Any]]:
+        options = check_options(options, ("episode", "reset_mask"))
+        mask = np.array(options.get("reset_mask", np.ones(self.num_envs, bool)))
+        if mask.shape != (self.num_envs,) or mask.dtype != bool or not (self._started or mask.all()):
+            raise ValueError(f"reset_mask must be {self.num_envs} booleans, all true at first; got {mask!r}")
+        envs = np.flatnonzero(mask)
+        episodes = None
+        if options.get("episode") is not None:
+            chosen = self._one_each("episode", options["episode"])
+            episodes = np.array([check_integer("episode", chosen[env], 0, self.n_episodes - 1) for env in envs], int)
+        if seed is not None:
+            seeds = self._one_each(
+                "seed", seed + np.arange(self.num_envs, dtype=object) if isinstance(seed, int) else seed
+            )
+            generators = {env: seeding.np_random(seeds[env])[0] for env in envs if seeds[env] is not None}
+            super().reset(seed=seeds[0])
+            for env, generator in generators.items():
+                self._generators[env], self._n_used[env] = generator, _DRAWS_AHEAD
+        self._started = True
+        info = self._restart(mask, self._draw_episodes(envs) if episodes is None else episodes)
+        return self._observe(slice(None)), {**info, "stored_kwh": self._stored_kwh * mask, "_stored_kwh": mask.copy()}
+
+    def step(self, actions: Any) -> tuple[Observations, np.ndarray, np.ndarray, np.ndarray, dict[str, Any]]:
+        if not self._started:
+            raise NeedsResetError("step() was called before an episode; call reset()")
+        n_envs, episodes, action_map = self.num_envs, self._episodes, self.task.actions
+        values = action_map.check(actions, (n_envs,))
+        observations = np.empty((n_envs, episodes.observations.shape[1]), np.float32)
+        figures, terminated = np.empty((1 + len(INFO_KEYS), n_envs)), np.empty(n_envs, bool)
+        state = (self._row, self._stored_kwh, episodes.slots, episodes.observations)
+        in_kw = action_map.mode == "grid_kw"
+        n_ended = step_all(values, *state, *self._constants, in_kw, observations, figures, terminated)
+
+        stepped = figures[1 + INFO_KEYS.index("hours")] > 0.0
+        info = dict.fromkeys(_MASK_KEYS, stepped)
+        info.update(zip(INFO_KEYS, figures[1:], strict=True))
+        for draws_kw, grid_kw in zip(self._draws_kw, info["grid_kw"], strict=False):
+            draws_kw.append(grid_kw)
+        if n_ended:
+            envs = np.flatnonzero(~stepped)
+            info |= self._restart(~stepped, self._draw_episodes(envs)) | {"_stored_kwh": np.ones(n_envs, bool)}
+            info["stored_kwh"][envs] = self._stored_kwh[envs]
+            observations[envs] = self._observe(envs)
+        return observations, figures[0], terminated, np.zeros(n_envs, bool), info
+
+    def render(self) -> tuple[Any, ...] | None:
+        """An RGB picture of each env's episode so far."""
+        if self.render_mode is None:
+            return None
+        from .render import draw_so_far
+
+        episodes = self._episodes.starts.searchsorted(self._row, side="right") - 1
+        pairs = zip(episodes, self._draws_kw, strict=True)
+        return tuple(draw_so_far(self.task.traces[episode], self.battery, draws_kw) for episode, draws_kw in pairs)
+
+    def _one_each(self, name: str, value: Any) -> list[Any]:
+        values = [value] * self.num_envs if np.ndim(value) == 0 else list(value)
+        if len(values) != self.num_envs:
+            raise ValueError(f"{name} must be one number, or one for each of the {self.num_envs} envs; got {value!r}")
+        return values
+
+    def _draw_episodes(self, envs: Ints) -> Ints:
+        for env in envs[self._n_used[envs] == _DRAWS_AHEAD]:
+            generator = self._generators[env] = self._generators[env] or np.random.default_rng()
+            self._upcoming[env], self._n_used[env] = generator.random(_DRAWS_AHEAD), 0
+        draws = self._upcoming[envs, self._n_used[envs]]
+        self._n_used[envs] += 1
+        return (draws * self.n_episodes).astype(np.int64)
+
+    def _restart(self, mask: np.ndarray, episodes: Ints) -> dict[str, Any]:
+        self._row[mask] = self._episodes.starts[episodes]
+        self._stored_kwh[mask] = self.battery.initial_kwh
+        for draws_kw, restarts in zip(self._draws_kw, mask, strict=False):
+            if restarts:
+                draws_kw.clear()
+        indexes = np.zeros(self.num_envs, np.int64)
+        indexes[mask] = episodes
+        return {"episode_index": indexes, "_episode_index": mask}
+
+    def _observe(self, envs: Ints | slice) -> Observations:
+        observations = self._episodes.observations[self._row[envs]]
+        observations[:, STORED] = self._stored_kwh[envs] / self.task.scales.storage_kwh
+        return observations
