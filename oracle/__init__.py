@@ -1,0 +1,17 @@
+"""The offline optimum: the best that a battery can do when demand and prices are known in advance."""
+
+from .plan import Plan
+from .replanning import best_draw, cost_to_go, first_draws
+from .solving import METHODS, pareto, reference_plan, solve, solve_many
+
+__all__ = [
+    "METHODS",
+    "Plan",
+    "best_draw",
+    "cost_to_go",
+    "first_draws",
+    "pareto",
+    "reference_plan",
+    "solve",
+    "solve_many",
+]

@@ -1,0 +1,29 @@
+"""What one slot can do, in the form that both exact methods work on."""
+
+from ..problem import Limits
+
+# The lowest and highest draw in kW, the kWh stored for each further kWh drawn, and that kWh's price.
+Branch = tuple[float, float, float, float]
+
+
+def slot_branches(
+    net_kw: float, price: float, export_price: float, limits: Limits, wear_cent_per_kwh: float
+) -> tuple[Branch, Branch]:
+    """Split a slot's possible draws into two ranges, within each of which charge and cost are linear in the draw.
+
+    The upper range charges from the grid. The lower one discharges or, under a solar surplus, stores what would be
+    exported. A range that is not needed has no width.
+    """
+    _, max_charge_kw, max_discharge_kw, charge_efficiency, discharge_efficiency = limits
+    highest_kw = net_kw + max_charge_kw
+    if net_kw < 0.0:
+        turn_kw = min(highest_kw, 0.0)
+        return (net_kw, turn_kw, charge_efficiency, export_price), (turn_kw, highest_kw, charge_efficiency, price)
+    lowest_kw = max(net_kw - max_discharge_kw, 0.0)
+    is_ideal = charge_efficiency * discharge_efficiency == 1.0 and wear_cent_per_kwh == 0.0
+    turn_kw = lowest_kw if is_ideal else net_kw
+    drain_rate = 1.0 / discharge_efficiency
+    return (
+        (lowest_kw, turn_kw, drain_rate, price - wear_cent_per_kwh * drain_rate),
+        (turn_kw, highest_kw, charge_efficiency, price),
+    )
