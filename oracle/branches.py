@@ -1,9 +1,17 @@
 """What one slot can do, in the form that both exact methods work on."""
 
-from ..problem import Limits
+from ..problem import Battery, Floats, Limits, Trace
 
+Slots = tuple[Floats, Floats, Floats, Floats]  # net_kw, price, export_price, hours
+Settings = tuple[Limits, float, float]  # the battery's limits, its wear, and θ
 # The lowest and highest draw in kW, the kWh stored for each further kWh drawn, and that kWh's price.
 Branch = tuple[float, float, float, float]
+
+
+def unpack(trace: Trace, battery: Battery, theta: float) -> tuple[Slots, Settings]:
+    """A problem as the plain tuples that compiled code takes."""
+    slots = (trace.net_kw, trace.price, trace.export_price, trace.hours)
+    return slots, (battery.limits, battery.wear_cent_per_kwh, theta)
 
 
 def slot_branches(

@@ -1,34 +1,58 @@
 """The optimum from any slot and any charge: what regret, imitation and receding-horizon control need."""
 
 from dataclasses import replace
+from functools import lru_cache
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..problem import Battery, Floats, Trace, check_integer, check_number
-from .solving import can_be_unbounded, check_problem, solve
-from .water_filling import fill_first_slots, workspace
+from ..problem.checks import check_slots
+from .branches import unpack
+from .solving import can_be_unbounded, check_problem
+from .value_functions import play, read_off, value_functions
+from .water_filling import fill, fill_first_slots, workspace
 
 # Where nothing else would limit a forecast's draw, the battery is taken to charge no faster than this.
 _FALLBACK_CHARGE_KW = 1000.0
+# An episode asks for its best draw once a slot, and its value functions serve every slot.
+_recent_value_functions = lru_cache(maxsize=8)(value_functions)
 
 
 def cost_to_go(trace: Trace, battery: Battery, theta: float, stored_kwh: ArrayLike) -> Floats:
-    """The least Σ τ·objective over slots i and later, from each charge `stored_kwh[i]` of a trajectory."""
-    charges = np.clip(np.asarray(stored_kwh, dtype=float), 0, battery.capacity_kwh)
-    values = np.zeros(len(trace) + 1)
-    for i in range(len(trace)):
-        rest = _from_slot(trace, i)
-        values[i] = solve(rest, replace(battery, initial_kwh=charges[i]), theta).bound * rest.total_hours
-    return values
+    """The least Σ τ·objective over slot i and all later ones, from each charge `stored_kwh[i]` of a trajectory.
+
+    Args:
+        trace: the whole episode, whose Ē holds throughout.
+        battery: the battery.
+        theta: the weight of variance against cost.
+        stored_kwh: the charge before each slot, and after the last.
+
+    Returns:
+        V, with N + 1 entries. The first is T times the plan's bound and the last is 0. Slot i's regret,
+        τ·objective + V[i + 1] − V[i], is never negative.
+    """
+    theta = check_problem(trace, battery, theta)
+    charges = check_slots("stored_kwh", stored_kwh, low=0)
+    if charges.size != len(trace) + 1:
+        raise ValueError(f"stored_kwh must have one entry more than the {len(trace)} slots; got {charges.size}")
+    check_number("stored_kwh", charges.max(), 0.0, battery.capacity_kwh)
+    return read_off(value_functions(trace, battery, theta), charges)[0]
 
 
 def best_draw(trace: Trace, battery: Battery, theta: float, slot: int, stored_kwh: float) -> float:
     """The oracle's draw in one slot, in kW, from the charge `stored_kwh`."""
-    check_problem(trace, battery, theta)
+    theta = check_problem(trace, battery, theta)
     slot = check_integer("slot", slot, 0, len(trace) - 1)
     stored_kwh = check_number("stored_kwh", stored_kwh, 0.0, battery.capacity_kwh)
-    return float(solve(_from_slot(trace, slot), replace(battery, initial_kwh=stored_kwh), theta).grid_kw[0])
+    (net_kw, price, export_price, hours), settings = unpack(trace, battery, theta)
+    rest = (net_kw[slot:], price[slot:], export_price[slot:], hours[slot:])
+    plan = np.empty((3, len(trace) - slot))
+    is_convex = fill(rest, trace.level_kw, stored_kwh, settings, workspace(len(trace)), plan)[0]
+    if is_convex:
+        return float(plan[0, 0])
+    values = _recent_value_functions(trace, battery, theta)
+    return float(play(values, trace, battery, theta, range(slot, slot + 1), stored_kwh)[0][0])
 
 
 def first_draws(
@@ -63,8 +87,3 @@ def _plain(values: ArrayLike) -> Floats:
     array = np.ascontiguousarray(values, dtype=np.float64).view()
     array.flags.writeable = False
     return array
-
-
-def _from_slot(trace: Trace, slot: int) -> Trace:
-    demand_kw, price, hours = trace.demand_kw[slot:], trace.price[slot:], trace.hours[slot:]
-    return Trace(demand_kw, price, hours, trace.level_kw, trace.solar_kw[slot:], trace.export_price[slot:])

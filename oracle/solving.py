@@ -10,7 +10,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..problem import Battery, Trace, check_choice, check_theta
+from .branches import unpack
 from .plan import Plan
+from .value_functions import solve_by_value_functions
 from .water_filling import SMALLEST_THETA, fill, workspace
 
 if TYPE_CHECKING:
@@ -31,17 +33,21 @@ def solve(trace: Trace, battery: Battery, theta: float = 0.9, method: str = "exa
     theta = check_problem(trace, battery, theta)
     check_choice("method", method, METHODS)
     plan = np.empty((3, len(trace)))
-    slots = (trace.net_kw, trace.price, trace.export_price, trace.hours)
-    settings = (battery.limits, battery.wear_cent_per_kwh, theta)
+    slots, settings = unpack(trace, battery, theta)
     is_convex, variance, cost, objective = fill(
         slots, trace.level_kw, battery.initial_kwh, settings, workspace(len(trace)), plan
     )
-    if not is_convex:
-        raise ValueError("this problem is not convex")
     if method == "cvxpy":
+        if not is_convex:
+            raise ValueError(
+                "method='cvxpy' needs a convex problem, and here wasting energy through losses pays or export earns "
+                "more than import costs; use method='exact'"
+            )
         from .convex_model import solve_with_cvxpy
 
         return solve_with_cvxpy(trace, battery, theta)
+    if not is_convex:
+        return solve_by_value_functions(trace, battery, theta)
     hours = trace.total_hours
     return Plan(plan[0], plan[1], plan[2], variance / hours, cost / hours, objective / hours, objective / hours)
 

@@ -11,13 +11,10 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from ..problem import Floats, Limits, battery_step, slot_cost, slot_objective
+from ..problem import Floats, battery_step, slot_cost, slot_objective
 from ..problem.compiling import compiled
-from .branches import Branch, slot_branches
+from .branches import Branch, Settings, Slots, slot_branches
 from .knots import HIGH, LOW, QUEUE_FUNCTIONS, Knot, Queue, gap, insert, read, remove, write
-
-Slots = tuple[Floats, Floats, Floats, Floats]  # net_kw, price, export_price, hours
-Settings = tuple[Limits, float, float]  # the battery's limits, its wear, and θ
 
 # Below this, price outweighs any difference in kW, and the plan is the flattest of the cheapest.
 SMALLEST_THETA = 1e-100
