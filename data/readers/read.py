@@ -1,16 +1,31 @@
-"""The two entry points."""
+"""The two entry points, which run the stages in order."""
 
-from typing import Any
+import os
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from .errors import ReadError
+from .files import file_tables
+from .intervals import add_intervals, to_intervals
+from .model import HOUR, MINUTE, Intervals, Readings, Request
+from .readings import series_readings, table_readings
 from .results import Load, Prices
+from .units import parse_unit_option
+from .words import PHASE, fold
+from .zones import offsets_at, parse_zone, to_index, zone_from_offsets
+
+Source = str | os.PathLike[str] | Sequence[str | os.PathLike[str]] | pd.Series
+# No home averages this much, so a file that does has its unit or decimal mark wrong.
+_MOST_MEAN_KW = 200.0
 
 
 def read_load(
-    source: Any,
+    source: Source,
     *,
     timezone: str | None = None,
     unit: str | None = None,
@@ -18,15 +33,48 @@ def read_load(
     column: str | None = None,
     dayfirst: bool | None = None,
 ) -> Load:
-    """Read a home's demand from a Series of kW."""
-    kw, hours, notes = _intervals(source, timezone)
-    if (kw < 0).any():
-        raise ReadError(f"The load has a negative value, {kw.min()}.")
-    return Load(kw, hours, hours[0] * 60, "values", "kW", "start", notes, None)
+    """Read a home's demand from a meter file as it was downloaded.
+
+    Args:
+        source: A path, a list of paths of one meter, or a Series (kW by default; NaN is a gap).
+        timezone: The home's zone, such as "Europe/Paris". The result is given in it, and times that carry no zone
+            of their own are read in it.
+        unit: "W", "kW", "Wh" or "kWh". Add " cumulative" or " per interval" to say whether energy is a counter.
+        stamps: What the times mark: the "start" or "end" of an interval, or the "instant" of a sample.
+        column: Any unambiguous part of the name of a column, register or sensor. "a + b" adds two.
+        dayfirst: Whether 01/02/2025 is the first of February.
+
+    Raises:
+        ReadError: If the source cannot be read without guessing. The message names the option that settles it.
+    """
+    request = _request(False, timezone, unit, stamps, column, dayfirst)
+    imports, exports = _gather(source, request)
+    channels = _join(imports, request)
+    net = add_intervals([to_intervals(readings, request) for readings in channels])
+    hours, first = net.lengths / HOUR, channels[0]
+    if unit is None and not isinstance(source, pd.Series) and (mean_kw := np.abs(net.values).mean()) > _MOST_MEAN_KW:
+        raise ReadError(
+            f"Read as {first.unit.name}, the load averages {mean_kw:,.0f} kW, which is no home's. "
+            f'Pass the right unit, as in unit="W", or unit="{first.unit.name}" to confirm it.'
+        )
+    export_kwh = _export_kwh(exports, request)
+    if (net.values < 0).any():
+        request.assume("Negative values are exports: the import is zero there.")
+        export_kwh = (export_kwh or 0.0) - float(np.sum(net.values.clip(max=0) * hours))
+    return Load(
+        kw=pd.Series(net.values.clip(min=0) + 0.0, to_index(net.starts, first.zone), name="kw"),
+        hours=hours,
+        step_minutes=_step_minutes(net),
+        column=" + ".join(dict.fromkeys(readings.name for readings in channels)),
+        unit=first.unit.name + " cumulative" * net.cumulative,
+        stamps=net.stamps,
+        assumptions=tuple(request.assumptions),
+        export_kwh=export_kwh,
+    )
 
 
 def read_prices(
-    source: Any,
+    source: Source,
     *,
     timezone: str | None = None,
     unit: str | None = None,
@@ -34,21 +82,120 @@ def read_prices(
     column: str | None = None,
     dayfirst: bool | None = None,
 ) -> Prices:
-    """Read prices from a Series of cent/kWh."""
-    cents, hours, notes = _intervals(source, timezone)
-    return Prices(cents, hours, hours[0] * 60, "values", "cent/kWh", "start", notes, None)
+    """Read energy prices from a file as it was downloaded.
+
+    The arguments are those of `read_load`, but `unit` is one like "EUR/MWh", "cent/kWh" or "p/kWh", and a Series is
+    cent/kWh by default.
+
+    Raises:
+        ReadError: If the source cannot be read without guessing. The message names the option that settles it.
+    """
+    request = _request(True, timezone, unit, stamps, column, dayfirst)
+    channels = _join(_gather(source, request)[0], request)
+    prices, first = add_intervals([to_intervals(readings, request) for readings in channels]), channels[0]
+    return Prices(
+        cent_per_kwh=pd.Series(prices.values, to_index(prices.starts, first.zone), name="cent_per_kwh"),
+        hours=prices.lengths / HOUR,
+        step_minutes=_step_minutes(prices),
+        column=" + ".join(readings.name for readings in channels),
+        unit=first.unit.name,
+        stamps=prices.stamps,
+        assumptions=tuple(request.assumptions),
+        currency=first.unit.currency,
+    )
 
 
-def _intervals(source: Any, timezone: str | None) -> tuple[pd.Series, Any, tuple[str, ...]]:
-    if not isinstance(source, pd.Series) or not isinstance(source.index, pd.DatetimeIndex) or len(source) < 2:
-        raise ReadError("The source must be a Series with a DatetimeIndex and two rows or more.")
-    series = source.astype(float).sort_index()
-    notes: tuple[str, ...] = ()
-    if series.index.tz is None:
-        series = series.tz_localize(timezone or "UTC")
-        notes = () if timezone else ("The times have no zone: taken as a clock that never jumps, labelled UTC.",)
-    elif timezone:
-        series = series.tz_convert(timezone)
-    step = series.index.to_series().diff().median()
-    series = series.dropna()
-    return series, np.full(len(series), step.total_seconds() / 3600), notes
+def _request(
+    prices: bool, timezone: str | None, unit: str | None, stamps: str | None, column: str | None, dayfirst: bool | None
+) -> Request:
+    if stamps not in (None, "start", "end", "instant"):
+        raise ReadError(f'stamps={stamps!r} is not one of "start", "end" and "instant".')
+    if dayfirst not in (None, True, False):
+        raise ReadError(f"dayfirst={dayfirst!r} is not True or False.")
+    if column is not None and not (isinstance(column, str) and column.strip()):
+        raise ReadError(f'column={column!r} is not a name. Pass part of one, as in column="import".')
+    zone = None if timezone is None else parse_zone(timezone)
+    return Request(
+        prices, zone, None if unit is None else parse_unit_option(unit, prices=prices), stamps, column, dayfirst
+    )
+
+
+def _gather(source: Source, request: Request) -> tuple[list[list[Readings]], list[Readings]]:
+    """For each table the readings to be added, and all the export readings."""
+    if isinstance(source, pd.Series):
+        return [[series_readings(source, request)]], []
+    paths = list(source) if isinstance(source, list | tuple) else [source]
+    imports, exports = [], []
+    for path in paths or [source]:
+        if not isinstance(path, str | os.PathLike):
+            raise ReadError(f"The source must be a path, a list of paths or a pandas Series, not {path!r:.60}.")
+        try:
+            for table in file_tables(Path(os.path.expanduser(path)), request):  # noqa: PTH111 (Path's can raise)
+                drawn, exported = table_readings(table, request)
+                imports.append(drawn)
+                exports += exported
+        except ReadError as error:
+            raise ReadError(f"{path}: {error}") from error.__cause__
+    return imports, exports
+
+
+def _join(tables: list[list[Readings]], request: Request) -> list[Readings]:
+    """Put each channel's files end to end. Files whose names differ only in the phase are channels to be added."""
+    if len(tables) == 1:
+        return tables[0]
+    if any(len(table) > 1 for table in tables):
+        if len({len(table) for table in tables}) > 1:
+            raise ReadError("The files do not hold the same series.")
+        return [_concatenate(parts, request) for parts in zip(*tables, strict=True)]
+    by_name = _by_name([table[0] for table in tables])
+    if len(by_name) > 1 and len({PHASE.sub("", name) for name in by_name}) == 1:
+        request.assume(f"The files are {len(by_name)} phases of one meter, and are added.")
+        return [_concatenate(parts, request) for parts in by_name.values()]
+    if len({table[0].label for table in tables}) > 1 and tables[0][0].stamps == "instant":
+        raise ReadError("The files are of different sensors. Read each alone, and add the results.")
+    return [_concatenate([table[0] for table in tables], request)]
+
+
+def _by_name(parts: list[Readings]) -> dict[str, list[Readings]]:
+    grouped = defaultdict(list)
+    for part in parts:
+        grouped[fold(f"{part.name} {part.label}")].append(part)
+    return grouped
+
+
+def _concatenate(parts: Sequence[Readings], request: Request) -> Readings:
+    if len({(part.unit.quantity, part.unit.currency, part.stamps, part.lengths is None) for part in parts}) > 1:
+        found = ", ".join(dict.fromkeys(f'"{part.name}" in {part.unit.name}' for part in parts))
+        raise ReadError(f"The files differ in their units or times ({found}). Pass files of one kind.")
+    first = parts[0]
+    stated = [part.lengths for part in parts if part.lengths is not None]
+    utc, zone = np.concatenate([part.utc for part in parts]), first.zone
+    if len({str(part.zone) for part in parts}) > 1:
+        # Files from summer and from winter each give one offset; together they show the zone.
+        request.assumptions[:] = [sentence for sentence in request.assumptions if "UTC" not in sentence]
+        offsets = np.concatenate([offsets_at(part.utc, part.zone) for part in parts])
+        zone = zone_from_offsets(utc, offsets, first.layout.usual_zone, request)
+    return replace(
+        first,
+        utc=utc,
+        values=np.concatenate([part.values for part in parts]),
+        lengths=np.concatenate(stated) if stated else None,
+        zone=zone,
+    )
+
+
+def _export_kwh(exports: list[Readings], request: Request) -> float | None:
+    total_kwh = 0.0
+    for parts in _by_name(exports).values():
+        if any((np.nan_to_num(part.values) != 0).any() for part in parts):
+            try:
+                exported = to_intervals(_concatenate(parts, request.quietly()), request.quietly())
+            except ReadError as error:
+                request.assume(f"The exports are not counted. {error}")
+                return None
+            total_kwh += float(np.sum(np.abs(exported.values) * exported.lengths / HOUR))
+    return total_kwh if exports else None
+
+
+def _step_minutes(intervals: Intervals) -> float | None:
+    return None if intervals.step is None else intervals.step / MINUTE

@@ -1,0 +1,221 @@
+"""Place readings on the time axis: sort them, drop repeats, and give each its start and duration."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from .counters import counter_energy, is_counter
+from .errors import ReadError
+from .layouts import SERIES
+from .model import DAY, HOUR, MINUTE, Floats, Intervals, Mask, Nanos, Readings, Request, commonest, fill_forward
+from .zones import to_index
+
+# A spacing that repeats this often is another step; fewer repeats are rows missing by chance.
+_RUN_LENGTH = 6
+_RUN_LENGTH_AT_EDGE = 3
+_HOLD_SPACINGS = 10
+
+
+def to_intervals(readings: Readings, request: Request) -> Intervals:
+    """Mean power or price over each interval that has a value."""
+    readings = _without_summaries(readings, request)
+    order = np.argsort(readings.utc, kind="stable")
+    readings = _take(readings, order)
+    valued = ~np.isnan(readings.values)
+    if not valued.any():
+        raise ReadError(f'"{readings.name}" holds no values.')
+    grid = _grid(readings.utc, valued)
+    if len(grid) < 2 and readings.lengths is None:
+        raise ReadError("A single reading has no duration: at least two times are needed.")
+    has_step = readings.lengths is not None or _is_regular(np.diff(grid))
+    is_regular = has_step and readings.stamps != "instant"
+    readings = _without_repeats(readings, is_regular, request)
+    present = _take(readings, ~np.isnan(readings.values))
+
+    if (
+        readings.unit.quantity == "energy"
+        and len(present.utc) > 1
+        and is_counter(present.utc, present.values, readings, is_regular)
+    ):
+        intervals = _from_counter(present, has_step, request)
+    elif is_regular or readings.unit.quantity == "energy":
+        intervals = _from_steps(present, grid, is_regular, request)
+    else:
+        intervals = _from_samples(readings, request)
+    known = ~np.isnan(intervals.values)
+    if not known.any():
+        raise ReadError(f'"{readings.name}" has no value with a duration.')
+    return replace(
+        intervals, starts=intervals.starts[known], lengths=intervals.lengths[known], values=intervals.values[known]
+    )
+
+
+def add_intervals(parts: list[Intervals]) -> Intervals:
+    """The sum of several channels, over the time that all of them cover."""
+    if len(parts) == 1:
+        return parts[0]
+    edges = np.unique(np.concatenate([edge for part in parts for edge in (part.starts, part.starts + part.lengths)]))
+    starts, total = edges[:-1], np.zeros(len(edges) - 1)
+    for part in parts:
+        holder = np.searchsorted(part.starts, starts, side="right") - 1
+        total += np.where((holder >= 0) & (starts < (part.starts + part.lengths)[holder]), part.values[holder], np.nan)
+    known = ~np.isnan(total)
+    if not known.any():
+        raise ReadError("The series to be added have no time in common.")
+    lengths = np.diff(edges)[known]
+    step = None if any(part.step is None for part in parts) else commonest(lengths)
+    return replace(parts[0], starts=starts[known], lengths=lengths, values=total[known], step=step)
+
+
+def _take(readings: Readings, rows: Mask | Nanos) -> Readings:
+    lengths = None if readings.lengths is None else readings.lengths[rows]
+    return replace(readings, utc=readings.utc[rows], values=readings.values[rows], lengths=lengths)
+
+
+def _without_summaries(readings: Readings, request: Request) -> Readings:
+    if readings.lengths is None or readings.unit.quantity == "price" or commonest(readings.lengths) > HOUR:
+        return readings
+    is_summary = readings.lengths >= DAY - HOUR
+    if is_summary.any():
+        request.assume(f"Rows that cover a day or more are left out ({is_summary.sum():,}).")
+    return _take(readings, ~is_summary)
+
+
+def _grid(utc: Nanos, valued: Mask) -> Nanos:
+    """The distinct times. Empty rows help to show the step, unless they are off it."""
+    is_new = np.append(True, np.diff(utc) > 0)
+    if valued.all() or is_new.sum() < 2:
+        return utc[is_new]
+    step = commonest(np.diff(utc[is_new]))
+    kept = utc[valued | (utc % step == commonest(utc % step))]
+    return kept[np.append(True, np.diff(kept) > 0)]
+
+
+def _runs(spacings: Nanos) -> Nanos:
+    """For each spacing, the length of the run of equal ones that it is in."""
+    lengths = np.diff(np.flatnonzero(np.concatenate([[True], np.diff(spacings) != 0, [True]])))
+    return np.repeat(lengths, lengths)
+
+
+def _is_regular(spacings: Nanos) -> bool:
+    step = commonest(spacings)
+    in_run = _runs(spacings) >= _RUN_LENGTH_AT_EDGE
+    if step < MINUTE:
+        # Whole seconds are multiples of a one-second step whatever the jitter.
+        return bool(np.mean(spacings == step) >= 0.99)
+    fits = (spacings % step == 0) | (in_run & (spacings % MINUTE == 0))
+    return bool(np.mean(fits) >= 0.9 and np.mean(in_run | (spacings == step)) >= 0.5)
+
+
+def _without_repeats(readings: Readings, is_regular: bool, request: Request) -> Readings:
+    if not (np.diff(readings.utc) == 0).any():
+        return readings
+    # Within one time, empty rows go first, so that the last row is one with a value if there is any.
+    readings = _take(readings, np.lexsort((~np.isnan(readings.values), readings.utc)))
+    utc, values = readings.utc, readings.values
+    is_repeat = np.diff(utc) == 0
+    clashes = np.flatnonzero(is_repeat & ~np.isnan(values[:-1]) & ~np.isclose(values[:-1], values[1:], rtol=1e-6))
+    if len(clashes) and (is_regular or len(clashes) > 0.2 * len(utc)):
+        first, second = values[clashes[0] : clashes[0] + 2] / readings.unit.scale
+        raise ReadError(
+            f'"{readings.name}" has two values for {_label(utc[clashes[0]], readings)}: {first:g} and {second:g}. '
+            'If the clock went back then, pass its zone, as in timezone="Europe/Paris"; '
+            "otherwise the rows are not all of one meter and register."
+        )
+    kept = "the last one with a value is kept" if len(clashes) else "they count once"
+    request.assume(f"Some rows repeat a time ({is_repeat.sum():,}); {kept}.")
+    return _take(readings, np.append(~is_repeat, True))
+
+
+def _label(utc: int, readings: Readings) -> str:
+    return f"{to_index(np.array([utc]), readings.zone)[0]:%Y-%m-%d %H:%M:%S}"
+
+
+def _from_counter(readings: Readings, has_step: bool, request: Request) -> Intervals:
+    request.assume("The values are a cumulative counter; the energy between two readings is spread evenly.")
+    utc = readings.utc
+    if readings.lengths is not None and readings.stamps == "start":
+        request.assume("Each counter reading is taken at the end of its row's interval.")
+        utc = np.maximum.accumulate(utc + readings.lengths - np.arange(len(utc))) + np.arange(len(utc))
+    lengths = np.diff(utc)
+    kw = counter_energy(utc, readings.values, request) / (lengths / HOUR)
+    return Intervals(utc[:-1], lengths, kw, commonest(lengths) if has_step else None, "instant", cumulative=True)
+
+
+def _from_samples(readings: Readings, request: Request) -> Intervals:
+    spacings = np.diff(readings.utc)
+    if not len(spacings):
+        raise ReadError("A single reading has no duration: at least two times are needed.")
+    is_end = readings.stamps == "end"
+    values = readings.values[1:] if is_end else readings.values[:-1]
+    holds = "since the one before, and the first" if is_end else "until the next, and the last"
+    request.assume(f"The samples are irregular: each holds {holds} has no duration.")
+    if readings.unit.quantity != "price":
+        limit = max(_HOLD_SPACINGS * int(np.median(spacings)), readings.layout.hold_minutes * MINUTE)
+        # A sensor that reports only changes is rightly silent while a solar home imports nothing.
+        is_silence = spacings > np.where((values == 0) & (readings.layout.hold_minutes > 60), DAY, limit)
+        if is_silence.any():
+            request.assume(f"Silences of over {limit / MINUTE:.3g} minutes are gaps ({is_silence.sum():,}).")
+        values = np.where(is_silence, np.nan, values)
+    return Intervals(readings.utc[:-1], spacings, values, None, "end" if is_end else "instant")
+
+
+def _from_steps(readings: Readings, grid: Nanos, is_regular: bool, request: Request) -> Intervals:
+    if not is_regular and readings.stamps not in ("start", "end"):
+        raise ReadError(
+            "The energy values come at irregular times, and may cover the time before or after each. "
+            'Pass stamps="end" or stamps="start", or unit="kWh cumulative" for a counter.'
+        )
+    stamps = readings.stamps or _likely_stamps(grid, readings, request)
+    utc, lengths = readings.utc, readings.lengths
+    if lengths is None:
+        # End stamps are start stamps with time reversed.
+        steps = _steps(grid, is_regular) if stamps == "start" else _steps(-grid[::-1], is_regular)[::-1]
+        lengths = steps[np.searchsorted(grid, utc)]
+    starts = utc if stamps == "start" else utc - lengths
+    if (overlaps := np.flatnonzero(starts[1:] < (starts + lengths)[:-1])).size:
+        raise ReadError(f"Intervals overlap at {_label(starts[overlaps[0] + 1], readings)}.")
+    if readings.unit.quantity == "price":
+        lengths = _whole_hours(starts, lengths, readings, request)
+    step = commonest(lengths)
+    if is_regular and (lengths != step).any():
+        minutes = ", ".join(f"{length / MINUTE:g}" for length in np.unique(lengths)[:6])
+        request.assume(f"The intervals differ in length ({minutes} minutes).")
+    values: Floats = readings.values / (lengths / HOUR) if readings.unit.quantity == "energy" else readings.values
+    return Intervals(starts, lengths, values, step if is_regular else None, stamps)
+
+
+def _likely_stamps(grid: Nanos, readings: Readings, request: Request) -> str:
+    if readings.layout is SERIES:
+        return "start"
+    first, last = to_index(grid[[0, -1]], readings.zone).tz_localize(None).asi8 % DAY
+    if len(grid) > 2 and last == 0 and first == grid[1] - grid[0]:
+        request.assume("Times mark the end of each interval, because they run from one step past midnight to midnight.")
+        return "end"
+    request.assume('Times are taken to mark the start of each interval. If they mark its end, pass stamps="end".')
+    return "start"
+
+
+def _steps(starts: Nanos, is_regular: bool) -> Nanos:
+    """The duration of each row: up to the next, but no more than the step in force, so that gaps stay gaps."""
+    spacings = np.diff(starts)
+    if not is_regular:
+        typical = int(np.median(spacings))
+        return np.append(np.where(spacings > _HOLD_SPACINGS * typical, typical, spacings), typical)
+    runs = _runs(spacings)
+    position = np.arange(len(spacings))
+    at_edge = (position < runs[0]) | (position >= len(spacings) - runs[-1])
+    usual = commonest(spacings)
+    is_run = runs >= np.where(at_edge | (spacings < usual), _RUN_LENGTH_AT_EDGE, _RUN_LENGTH)
+    steps = fill_forward(spacings, (spacings == usual) | (is_run & (spacings <= HOUR)))
+    return np.append(np.minimum(spacings, steps), steps[-1])
+
+
+def _whole_hours(starts: Nanos, lengths: Nanos, readings: Readings, request: Request) -> Nanos:
+    """Hourly prices may be printed in a quarter-hour table, on the first row of each hour."""
+    spacings = np.append(np.diff(starts), HOUR)
+    is_alone = (lengths == HOUR // 4) & (starts % HOUR == 0) & (spacings >= HOUR)
+    is_hourly = is_alone & (_runs(is_alone.astype(np.int64)) >= _RUN_LENGTH)
+    if is_hourly.any():
+        request.assume(f'"{readings.name}" has a price on the full hour only, which is taken to hold for the hour.')
+    return np.where(is_hourly, HOUR, lengths)

@@ -1,0 +1,197 @@
+"""From a table or a Series to readings: values in a known unit at known instants."""
+
+import re
+from dataclasses import replace
+from datetime import tzinfo
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from . import words
+from .cells import clean, is_number, parse_numbers, sample
+from .channels import Channel, choose
+from .clock_changes import localise
+from .counters import mostly_rises
+from .errors import ReadError
+from .layouts import SERIES, Layout, recognise
+from .model import DAY, HOUR, NO_TIME, Floats, Nanos, Readings, Request, Table, commonest, fill_forward
+from .time_columns import Times, find_times
+from .units import CENT_PER_KWH, KW, Unit, load_unit, price_unit
+from .zones import UTC, offsets_at, parse_zone, zone_from_offsets
+
+
+def table_readings(table: Table, request: Request) -> tuple[list[Readings], list[Readings]]:
+    """The readings whose sum is the load or price, and the export readings beside them."""
+    layout = table.layout or recognise(table.names)
+    samples = [sample(column) for column in table.columns]
+    times = find_times(table, samples, layout, request)
+    if (times.wall == NO_TIME).all():
+        raise ReadError("No row has a valid time." + _dayfirst_hint(request))
+    imports, exports = choose(table, samples, times, layout, request)
+    _check_untimed_rows(table, times, imports[0], request)
+    if layout.remark:
+        request.assume(layout.remark)
+    return (
+        [_channel_readings(table, samples, times, channel, layout, request) for channel in imports],
+        [_channel_readings(table, samples, times, channel, layout, request.quietly()) for channel in exports],
+    )
+
+
+def series_readings(series: pd.Series, request: Request) -> Readings:
+    """The readings of a Series, which is kW or cent/kWh unless the caller says otherwise."""
+    index = series.index
+    if not isinstance(index, pd.DatetimeIndex) or index.hasnans:
+        raise ReadError("The Series needs a DatetimeIndex without missing times.")
+    if series.empty or index.year.min() < 1900 or index.year.max() > 2150:
+        raise ReadError("The Series is empty, or has times outside the years 1900 to 2150.")
+    try:
+        values = pd.to_numeric(series).to_numpy(np.float64, na_value=np.nan)
+    except (TypeError, ValueError) as error:
+        raise ReadError(f"The Series must hold numbers: {error}") from error
+    if (bad := np.isinf(values) | ((values < 0) & (not request.prices))).any():
+        allowed = "finite" if request.prices else "finite and not negative"
+        raise ReadError(f"The Series holds {values[bad][0]} at {index[bad][0]}; values must be {allowed}.")
+    utc, zone = index.as_unit("ns").asi8, request.zone or index.tz or UTC
+    if index.tz is None and request.zone is None:
+        request.assume("The Series has no zone: its clock is taken never to jump, and is labelled UTC.")
+    elif index.tz is None:
+        utc = localise(utc, values, zone, request.stamps, request)
+    unit = request.unit or (CENT_PER_KWH if request.prices else KW)
+    kept = utc != NO_TIME
+    name = "values" if series.name is None else str(series.name)
+    return Readings(utc[kept], values[kept] * unit.scale, None, zone, name, unit, request.stamps, SERIES)
+
+
+def _dayfirst_hint(request: Request) -> str:
+    return "" if request.dayfirst is None else f" Is dayfirst={request.dayfirst} right?"
+
+
+def _check_untimed_rows(table: Table, times: Times, channel: Channel, request: Request) -> None:
+    """Footers and repeated headers are passed over; a value whose time is unreadable is not."""
+    untimed = np.flatnonzero(times.wall == NO_TIME)
+    column = table.columns[channel.positions[0]]
+    valued = [row for row in untimed[:10_000] if is_number(clean(str(column[row].as_py())))]
+    last_timed = np.flatnonzero(times.wall != NO_TIME)[-1]
+    for row in valued:
+        cells = [table.columns[position] for position in sorted(times.positions)]
+        text = " ".join(clean(cell[row].as_py()) for cell in cells if cell.type == pa.string()).strip()
+        is_footer = row > last_timed and valued[-1] - last_timed <= 2 and request.dayfirst is None
+        if text[:1].isdigit() and not is_footer:
+            raise ReadError(f"The time {text[:60]!r} in data row {row + 1} cannot be read.{_dayfirst_hint(request)}")
+    if valued:
+        request.assume(f"Rows with a number and no time, such as totals, are left out ({len(valued):,}).")
+
+
+def _channel_readings(
+    table: Table, samples: list[list[str]], times: Times, channel: Channel, layout: Layout, request: Request
+) -> Readings:
+    rows = channel.rows
+    columns = [_numbers(table, position, channel, layout, request) for position in channel.positions]
+    units = [
+        _unit(table, position, samples[position][0], channel, layout, column, request)
+        for position, column in zip(channel.positions, columns, strict=True)
+    ]
+    if len({unit.quantity for unit in units}) > 1:
+        raise ReadError(f'"{channel.name}" would add power to energy.')
+    values = np.sum([column * unit.scale for column, unit in zip(columns, units, strict=True)], axis=0)
+    wall = times.wall[rows]
+    stamps = _stamps(times, layout, request)
+    utc, clock = _instants(wall, times.offset[rows], values, times.zone_name, stamps, layout, request)
+    kept = utc != NO_TIME
+    if not kept.any():
+        raise ReadError(f'"{channel.name}" holds no values.')
+    lengths = None if times.lengths is None else _mend_lengths(utc[kept], times.lengths[rows][kept], clock)
+    return Readings(
+        utc[kept], values[kept], lengths, request.zone or clock, channel.name, units[0], stamps, layout, channel.label
+    )
+
+
+def _numbers(table: Table, position: int, channel: Channel, layout: Layout, request: Request) -> Floats:
+    column = table.columns[position]
+    column = column if len(channel.rows) == len(column) else column.take(channel.rows)
+    values = parse_numbers(column, table.names[position], table.separator, request)
+    for name, status in zip(table.names, table.columns, strict=True):
+        if layout.zero_if_marked and re.search(layout.zero_if_marked, words.fold(name)):
+            is_marked = np.array([bool(cell) for cell in status.take(channel.rows).to_pylist()])
+            if (is_marked & np.isnan(values)).any():
+                request.assume(f"An empty value beside a status means zero, as is usual for {layout.name} files.")
+                values = np.where(is_marked & np.isnan(values), 0.0, values)
+    return values
+
+
+def _unit(
+    table: Table, position: int, cell: str, channel: Channel, layout: Layout, values: Floats, request: Request
+) -> Unit:
+    name = table.names[position]
+    # In a title, a lone W is a unit only as a whole cell or in brackets: it may also be a street's or a person's.
+    title = " ".join(re.sub(r"(?<![|(\[:]) \bW\b|\bW\b(?= *[^|)\] ])|[Ww]atts?\b", "", line) for line in table.title)
+    stated = [name, channel.label, re.sub(r"[\d.,]", "", cell), title]
+    parse = price_unit if request.prices else load_unit
+    unit = parse(stated)
+    if request.unit:
+        if unit and unit.name != request.unit.name:
+            request.assume(f"The file says {unit.name}; {request.unit.name} is used, as asked.")
+        same_money = unit is not None and request.unit.currency is None and request.unit.name.startswith("cent")
+        unit = replace(request.unit, currency=unit.currency) if unit and same_money else request.unit
+    elif unit is None and layout.unit and (unit := parse([*stated, layout.unit])):
+        request.assume(f"The unit is {unit.name}, as is usual for {layout.name} files.")
+    if unit is None:
+        raise ReadError(f'The file gives no unit for "{channel.name}". {_unit_advice(values, request)}')
+    if unit.quantity == "energy" and unit.cumulative is None and words.COUNTER.search(words.fold(name)):
+        return replace(unit, cumulative=True)
+    return unit
+
+
+def _unit_advice(values: Floats, request: Request) -> str:
+    if request.prices:
+        return 'Pass it, as in unit="EUR/MWh" or unit="cent/kWh".'
+    if mostly_rises(values[~np.isnan(values)]):
+        return 'The values rise like a counter: pass unit="kWh" or unit="Wh".'
+    return 'Pass unit="W" or unit="kW" for power, or unit="Wh" or unit="kWh" for energy.'
+
+
+def _stamps(times: Times, layout: Layout, request: Request) -> str | None:
+    if request.stamps == "end" and times.stamps == "start" and times.lengths is not None:
+        request.assume("The file gives each interval's start and length, so it needs no choice of stamps.")
+        return "start"
+    if request.stamps or times.stamps:
+        return request.stamps or times.stamps
+    if layout.stamps in ("start", "end"):
+        request.assume(f"Times mark the {layout.stamps} of each interval, as is usual for {layout.name} files.")
+    elif layout.stamps is None and times.reaches_24:
+        request.assume("Times mark the end of each interval, because the days run to 24:00.")
+        return "end"
+    return layout.stamps
+
+
+def _instants(
+    wall: Nanos, offset: Nanos, values: Floats, named: str | None, stamps: str | None, layout: Layout, request: Request
+) -> tuple[Nanos, tzinfo]:
+    """Each row's instant, and the clock that the file follows."""
+    stated = offset != NO_TIME
+    utc = wall - np.where(stated, offset, 0)
+    own_name = named or layout.clock
+    own = parse_zone(own_name) if own_name else None
+    if own and not named and not (stated.all() and request.zone):
+        request.assume(f"The file's clock is taken to be {own}, as {layout.name} files have it.")
+    if stated.all():
+        return utc, own or request.zone or zone_from_offsets(utc, offset, layout.usual_zone, request)
+    clock = own or request.zone
+    if clock is None:
+        raise ReadError(
+            f'The file does not say what time zone it is in. Pass it, as in timezone="{layout.usual_zone or "Europe/Paris"}", '
+            'or timezone="UTC" for a clock that never jumps.'
+        )
+    utc[~stated] = localise(wall[~stated], values[~stated], clock, stamps, request)
+    return utc, clock
+
+
+def _mend_lengths(utc: Nanos, lengths: Nanos, zone: tzinfo) -> Nanos | None:
+    """Stated ends are often wrong at a clock change; such a row is as long as the one before it."""
+    sound = (lengths > 0) & (lengths < 400 * DAY)
+    if not sound.any():
+        return None
+    odd = np.flatnonzero(sound & (lengths != commonest(lengths[sound])))
+    sound[odd] = offsets_at(utc[odd] - 2 * HOUR, zone) == offsets_at(utc[odd] + 2 * HOUR, zone)
+    return fill_forward(lengths, sound)

@@ -1,0 +1,192 @@
+"""Find which columns say when each row starts and ends."""
+
+import re
+from dataclasses import dataclass, replace
+from statistics import mode
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from . import words
+from .cells import distinct, is_number, parse_numbers
+from .errors import ReadError
+from .layouts import Layout
+from .model import DAY, HOUR, MINUTE, NO_TIME, SECOND, Nanos, Request, Table
+from .text_table import NO_TABLE
+from .time_text import midnights, parse_times, time_kind
+from .zones import zone_in_text
+
+_DURATION = re.compile(r"(?:pt)?([0-9]{1,6})? ?(s|m|h)?(?:ec|in|our|econd|inute)?s?")
+
+
+@dataclass(frozen=True)
+class Times:
+    """When each row of a table is. NO_TIME marks what a row does not give.
+
+    Attributes:
+        wall: The time as written, before any offset.
+        lengths: Each row's duration, where the table gives an end or a duration.
+        stamps: "start" or "end", if the header says.
+        zone_name: The zone that the table names.
+        positions: The columns that hold times, used or not.
+        reaches_24: Whether any time of day is 24:00.
+    """
+
+    wall: Nanos
+    offset: Nanos
+    lengths: Nanos | None = None
+    stamps: str | None = None
+    zone_name: str | None = None
+    positions: frozenset[int] = frozenset()
+    reaches_24: bool = False
+
+
+@dataclass(frozen=True)
+class _Moment:
+    """A column that holds a moment, or a date column with its time of day."""
+
+    kind: str
+    position: int
+    clock_position: int | None
+    role: str | None
+
+
+def find_times(table: Table, samples: list[list[str]], layout: Layout, request: Request) -> Times:
+    """Read the start (or only) time of each row, and its duration if the table states one."""
+    kinds = _kinds(table, samples)
+    moments = _moments(table, samples, kinds)
+    if not moments:
+        raise ReadError("The table has dates and no times of day." if "date" in kinds.values() else NO_TABLE)
+    starts, ends, plain = ([moment for moment in moments if moment.role == role] for role in ("start", "end", None))
+    # Of two unlabelled columns, an epoch is the one that needs no zone.
+    main = (starts or sorted(plain, key=lambda moment: moment.kind != "epoch") or ends)[0]
+    times = _read(table, main, layout, request)
+    stamps = main.role
+    if times.lengths is None and ends and main.role != "end":
+        end = _read(table, ends[0], layout, request)
+        times, stamps = replace(times, lengths=_between(times, end, ends[0].position == main.position)), "start"
+    elif times.lengths is None:
+        times = replace(times, lengths=_durations(table))
+    named = [table.names[position] for position in (main.position, main.clock_position) if position is not None]
+    zone_lines = [line for line in table.title if re.search("time ?zone|zeitzone", line, re.IGNORECASE)]
+    zone_name = times.zone_name or zone_in_text(" ".join(named + zone_lines))
+    return replace(times, stamps=stamps, zone_name=zone_name, positions=frozenset(kinds))
+
+
+def _kinds(table: Table, samples: list[list[str]]) -> dict[int, str]:
+    kinds = {}
+    for position, (name, cells) in enumerate(zip(map(words.fold, table.names), samples, strict=True)):
+        found = [kind for cell in cells if (kind := time_kind(cell))]
+        if pa.types.is_timestamp(table.columns[position].type):
+            kinds[position] = "timestamp"
+        elif 2 * len(found) > len(cells) and not words.DURATION.search(name):
+            kinds[position] = "datetime" if mode(found) == "date" and "datetime" in found else mode(found)
+        elif words.HOUR_NUMBER.fullmatch(name) and cells and all(re.fullmatch("[0-9]{1,2}", cell) for cell in cells):
+            kinds[position] = "hour number"
+    for position in [position for position, kind in kinds.items() if kind == "epoch"]:
+        name = words.fold(table.names[position])
+        # Account numbers and large counters look like epochs.
+        if not words.TIME.search(name) and (position != min(kinds) or set(kinds.values()) != {"epoch"}):
+            del kinds[position]
+    return kinds
+
+
+def _moments(table: Table, samples: list[list[str]], kinds: dict[int, str]) -> list[_Moment]:
+    def role(*positions: int) -> str | None:
+        for position in positions:
+            name = words.fold(table.names[position])
+            if "range" in kinds[position] or words.START.search(name):
+                return "start"
+            if words.END.search(name):
+                return "end"
+        return None
+
+    def is_date(position: int) -> bool:
+        # A spreadsheet's date cell is a datetime at midnight.
+        at_midnight = all(re.search(r"[T ]00:00(:00)?$", cell) for cell in samples[position])
+        return kinds[position] == "date" or (kinds[position] == "datetime" and at_midnight)
+
+    dates = [position for position in kinds if is_date(position)]
+    clocks = [position for position, kind in kinds.items() if kind in ("clock", "clock range")]
+    clocks = clocks or [position for position, kind in kinds.items() if kind == "hour number"]
+    moments = []
+    for clock in clocks if dates else []:
+        date = max((position for position in dates if position < clock), default=dates[0])
+        moments.append(_Moment(kinds[clock], date, clock, role(clock, date)))
+    whole = [position for position, kind in kinds.items() if kind in ("datetime", "range", "epoch", "timestamp")]
+    whole = [position for position in whole if not (clocks and position in dates)]
+    moments = [_Moment(kinds[position], position, None, role(position)) for position in whole] + moments
+
+    def variety(moment: _Moment) -> int:
+        positions = [position for position in (moment.position, moment.clock_position) if position is not None]
+        return max(len(set(samples[position])) for position in positions) or len(table.columns[moment.position][:100])
+
+    # A column that repeats the period of the whole export is not a row's time.
+    most = max(map(variety, moments), default=0)
+    return [moment for moment in moments if variety(moment) > 2 or variety(moment) + 1 >= most]
+
+
+def _read(table: Table, moment: _Moment, layout: Layout, request: Request) -> Times:
+    column = table.columns[moment.position]
+    if moment.kind == "timestamp":
+        wall = column.cast(pa.int64()).fill_null(NO_TIME).to_numpy()
+        wall = np.where((wall >= 0) & (wall < 130 * 365 * DAY), wall, NO_TIME)
+        return Times(wall, np.full(len(wall), 0 if column.type.tz else NO_TIME), zone_name=column.type.tz)
+    if moment.kind == "epoch":
+        return _epochs(column, table.names[moment.position], request)
+    dates = parse_times(column)
+    clocks = dates if moment.clock_position is None else parse_times(table.columns[moment.clock_position])
+    days = midnights(dates[0], layout.dayfirst, request)
+    clock = clocks[0].clock()
+    if moment.clock_position is None:
+        clock[clocks[0].fields["hour"] < 0] = 0
+    times = Times(_add(days, clock), clocks[0].offset(), reaches_24=bool((clock == DAY).any()))
+    if len(clocks) == 1:
+        return times
+    is_dated = len(dates) == 2 and bool((dates[1].fields["first"] >= 0).any())
+    end_days = midnights(dates[1], layout.dayfirst, request) if is_dated else days
+    end = Times(_add(end_days, clocks[1].clock()), clocks[1].offset())
+    return replace(times, lengths=_between(times, end, shares_date=not is_dated))
+
+
+def _add(days: Nanos, clock: Nanos) -> Nanos:
+    return np.where((days == NO_TIME) | (clock == NO_TIME), NO_TIME, days + clock)
+
+
+def _epochs(column: pa.ChunkedArray, name: str, request: Request) -> Times:
+    if column.type == pa.string():
+        column = pc.if_else(pc.match_substring_regex(column, r"^\W*[0-9]{9,19}([.,][0-9]*)?\W*$"), column, "")
+    seconds = parse_numbers(column, name, "", request)
+    for _ in ("milli", "micro", "nano"):
+        seconds = np.where(seconds > 1e11, seconds / 1000, seconds)
+    valid = (seconds > 5e8) & (seconds < 4e9)
+    wall = np.round(np.where(valid, seconds, 0) * 1000).astype(np.int64) * (SECOND // 1000)
+    return Times(np.where(valid, wall, NO_TIME), np.zeros(len(wall), np.int64))
+
+
+def _between(start: Times, end: Times, shares_date: bool) -> Nanos:
+    has_offsets = (start.offset != NO_TIME) & (end.offset != NO_TIME)
+    lengths = end.wall - start.wall - np.where(has_offsets, end.offset - start.offset, 0)
+    if shares_date:
+        lengths %= DAY
+    # An inclusive end, such as 00:59 or 00:59:59, stops one tick short.
+    for tick, whole in ((SECOND // 1000, SECOND), (SECOND, MINUTE), (MINUTE, 5 * MINUTE)):
+        lengths += tick * ((lengths + tick) % whole == 0)
+    return np.where((start.wall == NO_TIME) | (end.wall == NO_TIME), NO_TIME, lengths)
+
+
+def _durations(table: Table) -> Nanos | None:
+    """Durations from a column of them, if its cells or its name give the unit."""
+    for name, column in zip(map(words.fold, table.names), table.columns, strict=True):
+        if words.DURATION.search(name) and column.type == pa.string():
+            cells, codes = distinct(column)
+            default = "m" if re.search(r"\bmin", " ".join([name, *map(words.fold, table.title)])) else None
+            lengths = np.full(len(cells), NO_TIME)
+            for position, cell in enumerate(cells.to_pylist()):
+                found = _DURATION.fullmatch(cell.strip().lower())
+                if found and cell.strip() and (unit := found[2] or (default if is_number(cell.strip()) else None)):
+                    lengths[position] = int(found[1] or 1) * {"s": SECOND, "m": MINUTE, "h": HOUR}[unit]
+            if (lengths > 0).any():
+                return lengths[codes]
+    return None
