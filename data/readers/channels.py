@@ -1,8 +1,8 @@
 """Choose what to read: which value columns, and, where rows of several registers or homes are mixed, which rows."""
 
 import re
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -18,6 +18,7 @@ from .units import is_price, load_unit
 from .words import fold
 
 _MOST_LABELS = 100_000
+_MOST_HEADING_ROWS = 5_000
 
 
 @dataclass(frozen=True)
@@ -72,7 +73,7 @@ def choose(
     imports = channels(names, chosen, is_sum)
     if request.prices:
         return imports, []
-    if _is_export(imports[0].name + " " + imports[0].label + " " + _direction_in_title(table)):
+    if _is_export(imports[0].name + " " + imports[0].label):
         if was_asked:
             return imports, []
         raise ReadError(f'The file holds only exports. To read them as a load, pass column="{names[0]}".')
@@ -90,8 +91,24 @@ def _is_export(text: str) -> bool:
     return bool(words.EXPORT.search(fold(text)))
 
 
-def _direction_in_title(table: Table) -> str:
-    return " ".join(line for line in table.title if re.search("richtung|direction|courbe de charge", fold(line)))
+def mark_directions(table: Table, times: Times) -> Table:
+    """Add a column that tells imports from exports, where only the title or a heading further down does."""
+
+    def direction(lines: Iterable[str]) -> str:
+        text = " | ".join(map(fold, lines))
+        return "export" if words.EXPORT_IN_TITLE.search(text) and not re.search(r"\b1 [89] 0\b", text) else ""
+
+    untimed = np.flatnonzero(times.wall == NO_TIME)[:_MOST_HEADING_ROWS]
+    headings = [(0, direction(table.title))]
+    for rows in np.split(untimed, np.flatnonzero(np.diff(untimed) > 1) + 1):
+        cells = [clean(str(column[row].as_py() or "")) for row in rows for column in table.columns[:10]]
+        if table.names[0] in cells and rows[-1] + 1 < table.n_rows:
+            headings.append((rows[-1], direction(cell for cell in cells if cell not in table.names)))
+    firsts, labels = zip(*headings, strict=True)
+    if not any(labels):
+        return table
+    column = pa.array(labels).take(np.searchsorted(firsts, np.arange(table.n_rows), side="right") - 1)
+    return replace(table, names=[*table.names, "direction"], columns=[*table.columns, pa.chunked_array([column])])
 
 
 def _key_columns(table: Table, samples: list[list[str]], times: Times) -> list[int]:
@@ -101,7 +118,7 @@ def _key_columns(table: Table, samples: list[list[str]], times: Times) -> list[i
             continue
         leaf, text = fold(name.rpartition("[].")[2]), fold(" ".join(sorted(set(cells))))
         is_text = not any(map(is_number, cells))
-        is_register = words.REGISTER_KEY.search(leaf) and (is_text or not load_unit([name]) and len(set(cells)) < 9)
+        is_register = words.REGISTER_KEY.search(leaf) and (is_text or (not load_unit([name]) and len(set(cells)) < 9))
         is_unit = is_text and words.UNIT.search(leaf)
         if words.SOURCE_KEY.search(leaf) or is_register or is_unit or (words.IMPORT.search(text) and _is_export(text)):
             keys.append(position)
@@ -213,8 +230,8 @@ def _likely_columns(names: list[str], layout: Layout, request: Request) -> list[
         likely = [name for name in likely if re.search(r"\bk?wh\b", fold(name))][:1] or likely
     if len(likely) > 1:
         raise ReadError(f'Several columns could be meant: {_listed(likely)}. Pass one, as in column="{likely[0]}".')
-    if len(candidates) > 1:
-        request.assume(f'Of {_listed(candidates)}, "{likely[0]}" is read, going by its name.')
+    if others := [name for name in candidates if name != likely[0]]:
+        request.assume(f'Going by the names, "{likely[0]}" is read and not {_listed(others)}.')
     return likely
 
 

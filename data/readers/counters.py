@@ -16,7 +16,7 @@ _SLACK_KWH = 5.0
 def mostly_rises(values: Floats) -> bool:
     """Whether nearly every change is upward."""
     changes = np.diff(values)
-    return bool(np.sum(changes > 0) >= max(2, 4 * np.sum(changes < 0)))
+    return int(np.sum(changes > 0)) >= max(2, 4 * int(np.sum(changes < 0)))
 
 
 def is_counter(utc: Nanos, kwh: Floats, readings: Readings, is_regular: bool) -> bool:
@@ -71,7 +71,7 @@ def counter_energy(utc: Nanos, kwh: Floats, request: Request) -> Floats:
 def _false_readings(kwh: Floats, most_kwh: Floats) -> Mask:
     false = np.zeros(len(kwh), bool)
     resume = 0
-    for last in np.flatnonzero(np.diff(kwh) < 0):
+    for last in np.flatnonzero(np.diff(kwh) < 0).tolist():
         if last < resume:
             continue
         level, low = kwh[last], kwh[last + 1]

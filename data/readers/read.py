@@ -5,6 +5,7 @@ from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -19,7 +20,7 @@ from .units import parse_unit_option
 from .words import PHASE, fold
 from .zones import offsets_at, parse_zone, to_index, zone_from_offsets
 
-Source = str | os.PathLike[str] | Sequence[str | os.PathLike[str]] | pd.Series
+Source: TypeAlias = str | os.PathLike[str] | Sequence[str | os.PathLike[str]] | pd.Series
 # No home averages this much, so a file that does has its unit or decimal mark wrong.
 _MOST_MEAN_KW = 200.0
 

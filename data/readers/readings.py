@@ -10,7 +10,7 @@ import pyarrow as pa
 
 from . import words
 from .cells import clean, is_number, parse_numbers, sample
-from .channels import Channel, choose
+from .channels import Channel, choose, mark_directions
 from .clock_changes import localise
 from .counters import mostly_rises
 from .errors import ReadError
@@ -28,6 +28,8 @@ def table_readings(table: Table, request: Request) -> tuple[list[Readings], list
     times = find_times(table, samples, layout, request)
     if (times.wall == NO_TIME).all():
         raise ReadError("No row has a valid time." + _dayfirst_hint(request))
+    table = mark_directions(table, times)
+    samples += [sample(column) for column in table.columns[len(samples) :]]
     imports, exports = choose(table, samples, times, layout, request)
     _check_untimed_rows(table, times, imports[0], request)
     if layout.remark:
@@ -179,8 +181,9 @@ def _instants(
         return utc, own or request.zone or zone_from_offsets(utc, offset, layout.usual_zone, request)
     clock = own or request.zone
     if clock is None:
+        example = layout.usual_zone or "Europe/Paris"
         raise ReadError(
-            f'The file does not say what time zone it is in. Pass it, as in timezone="{layout.usual_zone or "Europe/Paris"}", '
+            f'The file does not say what time zone it is in. Pass it, as in timezone="{example}", '
             'or timezone="UTC" for a clock that never jumps.'
         )
     utc[~stated] = localise(wall[~stated], values[~stated], clock, stamps, request)

@@ -21,8 +21,10 @@ from .time_text import time_kind
 
 HEAD_ROWS = 150
 _HEAD_BYTES = 1 << 19
+_MOST_UNEVEN_ROWS = 1_000
 # In order of preference: a semicolon file may hold decimal commas, and any file may hold spaces.
 _SEPARATORS = "\t;|, "
+_QUOTED_LINE = re.compile(rb'^"((?:[^"\n]|"")*+)"[,;]*(?=\r?$)', re.MULTILINE)
 NO_TABLE = "No table of times and values was found. Each row needs a date with a time of day, and a number."
 
 Row = Sequence[str]
@@ -39,13 +41,16 @@ class Head:
     title: tuple[str, ...]
 
 
-def text_table(data: bytes) -> Table:
+def text_table(data: bytes, *, unwrapped: bool = False) -> Table:
     """Read delimited UTF-8 text."""
     lines = [line.decode(errors="ignore") for line in data[:_HEAD_BYTES].splitlines(keepends=True)[: 2 * HEAD_ROWS]]
     heads = {}
     for separator in _SEPARATORS:
         if head := find_head(list(islice(_split(lines, separator, lenient=True), HEAD_ROWS))):
             heads[separator] = head
+    if not heads and not unwrapped and sum(bool(_QUOTED_LINE.match(line.encode())) for line in lines) > len(lines) / 2:
+        # A spreadsheet that missed the separator saves each line as one quoted cell.
+        return text_table(_QUOTED_LINE.sub(lambda line: line[1].replace(b'""', b'"'), data), unwrapped=True)
     if not heads:
         raise ReadError(NO_TABLE)
     most_rows = max(head.n_data_rows for head in heads.values())
@@ -179,13 +184,28 @@ def _contains(column: pa.ChunkedArray, pattern: str) -> bool:
 
 
 def _split_evenly(data: bytes, offset: int, separator: str, width: int) -> list[pa.ChunkedArray]:
-    """The fast path, for rows that all have the same number of fields."""
+    """The fast path, for rows that nearly all have the same number of fields."""
     first_line = data[offset : offset + _HEAD_BYTES].splitlines()[0].decode(errors="ignore")
     names = [str(position) for position in range(len(next(_split([first_line], separator))))]
+    uneven: list[tuple[int, str]] = []
+
+    def set_aside(row: pyarrow.csv.InvalidRow) -> str:
+        uneven.append((row.number - 1 - len(uneven), row.text))
+        loses_a_column = len(names) < min(row.actual_columns, width)
+        return "error" if loses_a_column or len(uneven) > _MOST_UNEVEN_ROWS else "skip"
+
     table = pyarrow.csv.read_csv(
         pa.BufferReader(pa.py_buffer(data)[offset:]),
         pyarrow.csv.ReadOptions(column_names=names, use_threads=False),
-        pyarrow.csv.ParseOptions(delimiter=separator, newlines_in_values=True),
+        pyarrow.csv.ParseOptions(
+            delimiter=separator, newlines_in_values=True, ignore_empty_lines=False, invalid_row_handler=set_aside
+        ),
         pyarrow.csv.ConvertOptions(column_types=dict.fromkeys(names, pa.string())),
     )
-    return list(table.columns[:width])
+    # Uneven rows go back where they stood, since the order of rows tells the passes of a repeated hour apart.
+    pieces, done = [], 0
+    for position, text in uneven:
+        padded = to_columns(_split([text], separator), len(names))
+        pieces += [table[done:position], pa.table(padded, names=names)]
+        done = position
+    return list(pa.concat_tables([*pieces, table[done:]]).columns[:width])

@@ -161,7 +161,8 @@ def _read_fields(match: re.Match[str], characters: NDArray[np.uint8], starts: Na
         is_named = match[name] and match[name][0] != "0"
         return np.array([_month(match[name])], np.int32) if is_named else digits(*match.span(name))
 
-    fields, ordered = {}, True
+    fields: dict[str, Ints] = {}
+    ordered = True
     if match["compact"]:
         left = match.start("compact")
         date = [digits(left, left + 4), digits(left + 4, left + 6), digits(left + 6, left + 8)]

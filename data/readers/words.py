@@ -41,6 +41,8 @@ EXPORT = _words(
     "export* *einspeis* inject* returned generation production produccion teruglever* feed_?in vertid* excedente* "
     "surplus sold sell received gemessene_menge 2_[89]_[0-9]"
 )
+# In a title, "export" is as likely to mean the download itself.
+EXPORT_IN_TITLE = re.compile(r"richtung \w*einspeis|direction export|active production|energy received|\b2 [89] 0\b")
 IMPORT = _words(
     "import* consum* consommation usage use *verbrauch *verbruik *bezug afname offtake prelevement delivered "
     "grid mains aggregate total house household home load demand gesamt* forbruk* 1_[89]_0"
