@@ -1,5 +1,8 @@
 """What one slot can do, in the form that both exact methods work on."""
 
+import numpy as np
+from numpy.typing import ArrayLike
+
 from ..problem import Battery, Floats, Limits, Trace
 
 Slots = tuple[Floats, Floats, Floats, Floats]  # net_kw, price, export_price, hours
@@ -7,11 +10,26 @@ Settings = tuple[Limits, float, float]  # the battery's limits, its wear, and θ
 # The lowest and highest draw in kW, the kWh stored for each further kWh drawn, and that kWh's price.
 Branch = tuple[float, float, float, float]
 
+# Below this, price outweighs any difference in kW, and the plan is the flattest of the cheapest.
+SMALLEST_THETA = 1e-100
+
+
+def price_weight(theta: float) -> float:
+    """The kW of water level that one cent per kWh stands for in equation (11)."""
+    return (1.0 - theta) / (2.0 * max(theta, SMALLEST_THETA))
+
 
 def unpack(trace: Trace, battery: Battery, theta: float) -> tuple[Slots, Settings]:
     """A problem as the plain tuples that compiled code takes."""
     slots = (trace.net_kw, trace.price, trace.export_price, trace.hours)
     return slots, (battery.limits, battery.wear_cent_per_kwh, theta)
+
+
+def plain(values: ArrayLike) -> Floats:
+    """A contiguous, read-only view or copy, so that one compiled version serves every caller."""
+    array = np.ascontiguousarray(values, dtype=np.float64).view()
+    array.flags.writeable = False
+    return array
 
 
 def slot_branches(

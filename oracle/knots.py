@@ -8,11 +8,22 @@ interval heap, which keeps the worst case logarithmic. Both live in one array, t
 ends of the run are always the extremes of the whole queue.
 """
 
+import numpy as np
+
 from ..problem import Floats
 
 Knot = tuple[float, float, float]
 Queue = tuple[int, int, int]  # the run's first row, its last row, and the heap's size
 LOW, HIGH = 0, 1
+
+
+def queue_rows(n_knots: int) -> Floats:
+    """Three numbers a row, with room for all knots in the heap or at either end of the run. Few rows are touched."""
+    return np.empty(3 * (3 * n_knots + 4))
+
+
+def new_queue(n_knots: int) -> Queue:
+    return 2 * n_knots + 2, 2 * n_knots + 1, 0
 
 
 def gap(upper: Knot, lower: Knot, weight: float) -> float:
@@ -21,11 +32,12 @@ def gap(upper: Knot, lower: Knot, weight: float) -> float:
 
 
 def read(rows: Floats, row: int) -> Knot:
-    return rows[row, 0], rows[row, 1], rows[row, 2]
+    # Unsigned positions spare the test for a negative index.
+    return rows[np.uint64(3 * row)], rows[np.uint64(3 * row + 1)], rows[np.uint64(3 * row + 2)]
 
 
 def write(rows: Floats, row: int, knot: Knot) -> None:
-    rows[row, 0], rows[row, 1], rows[row, 2] = knot
+    rows[np.uint64(3 * row)], rows[np.uint64(3 * row + 1)], rows[np.uint64(3 * row + 2)] = knot
 
 
 def insert(rows: Floats, queue: Queue, knot: Knot, weight: float) -> Queue:
@@ -37,6 +49,9 @@ def insert(rows: Floats, queue: Queue, knot: Knot, weight: float) -> Queue:
     if gap(knot, read(rows, last), weight) >= 0.0:
         write(rows, last + 1, knot)
         return first, last + 1, heap_size
+    if heap_size > 0 and gap(knot, read(rows, 0), weight) == 0.0:
+        rows[2] += knot[2]  # slots of one price share a knot
+        return queue
     _heap_push(rows, heap_size, knot, weight)
     return first, last, heap_size + 1
 
@@ -53,6 +68,22 @@ def remove(rows: Floats, queue: Queue, side: int, weight: float) -> Queue:
             _heap_pop(rows, heap_size - 1, side, weight)
             return first, last, heap_size - 1
     return first + 1 - side, last - side, heap_size
+
+
+def exchange(rows: Floats, queue: Queue, side: int, knot: Knot, weight: float) -> tuple[Queue, Knot]:
+    """Add a knot, then take out the lowest or the highest. Usually that is the new one, and the queue is untouched."""
+    if queue[0] <= queue[1]:
+        outermost = read(rows, queue[1] if side == HIGH else queue[0])
+        if (2 * side - 1) * gap(outermost, knot, weight) > 0.0:
+            return insert(rows, remove(rows, queue, side, weight), knot, weight), outermost
+    return queue, knot
+
+
+def extend(rows: Floats, queue: Queue, side: int, knot: Knot) -> Queue:
+    """Add a knot that is known to be the lowest or the highest."""
+    first, last, heap_size = queue
+    write(rows, last + 1 if side == HIGH else first - 1, knot)
+    return first - 1 + side, last + side, heap_size
 
 
 def _heap_push(rows: Floats, size: int, knot: Knot, weight: float) -> None:
@@ -94,4 +125,4 @@ def _heap_pop(rows: Floats, new_size: int, side: int, weight: float) -> None:
     write(rows, row, knot)
 
 
-QUEUE_FUNCTIONS = (gap, read, write, insert, remove, _heap_push, _heap_pop)
+QUEUE_FUNCTIONS = (new_queue, gap, read, write, insert, remove, exchange, extend, _heap_push, _heap_pop)

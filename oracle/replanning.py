@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from ..problem import Battery, Floats, Trace, check_integer, check_number
 from ..problem.checks import check_slots
-from .branches import unpack
+from .branches import plain, unpack
 from .solving import can_be_unbounded, check_problem
 from .value_functions import play, read_off, value_functions
 from .water_filling import fill, fill_first_slots, workspace
@@ -47,10 +47,10 @@ def best_draw(trace: Trace, battery: Battery, theta: float, slot: int, stored_kw
     stored_kwh = check_number("stored_kwh", stored_kwh, 0.0, battery.capacity_kwh)
     (net_kw, price, export_price, hours), settings = unpack(trace, battery, theta)
     rest = (net_kw[slot:], price[slot:], export_price[slot:], hours[slot:])
-    plan = np.empty((3, len(trace) - slot))
-    is_convex = fill(rest, trace.level_kw, stored_kwh, settings, workspace(len(trace)), plan)[0]
+    table = np.empty((4, len(trace) - slot))
+    is_convex = fill(rest, trace.level_kw, stored_kwh, settings, workspace(len(trace)), table)[0]
     if is_convex:
-        return float(plan[0, 0])
+        return float(table[0, 0])
     values = _recent_value_functions(trace, battery, theta)
     return float(play(values, trace, battery, theta, range(slot, slot + 1), stored_kwh)[0][0])
 
@@ -74,16 +74,10 @@ def first_draws(
     """
     if can_be_unbounded(battery, theta):
         battery = replace(battery, max_charge_kw=_FALLBACK_CHARGE_KW)
-    forecasts = (_plain(net_kw), _plain(price), _plain(export_price), _plain(hours))
+    forecasts = (plain(net_kw), plain(price), plain(export_price), plain(hours))
     n_rows, most_slots = forecasts[0].shape
     settings = (battery.limits, battery.wear_cent_per_kwh, float(theta))
-    lengths, grid_kw = np.array(n_slots, dtype=np.int64), np.empty(n_rows)
-    fill_first_slots(forecasts, lengths, _plain(level_kw), _plain(stored_kwh), settings, workspace(most_slots), grid_kw)
+    lengths, rows, table = np.array(n_slots, dtype=np.int64), workspace(most_slots), np.empty((4, most_slots))
+    grid_kw = np.empty(n_rows)
+    fill_first_slots(forecasts, lengths, plain(level_kw), plain(stored_kwh), settings, rows, table, grid_kw)
     return grid_kw
-
-
-def _plain(values: ArrayLike) -> Floats:
-    """A contiguous, read-only view or copy, so that one compiled version serves every caller."""
-    array = np.ascontiguousarray(values, dtype=np.float64).view()
-    array.flags.writeable = False
-    return array

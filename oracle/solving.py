@@ -5,20 +5,22 @@ import os
 from collections.abc import Iterable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
+from itertools import pairwise
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..problem import Battery, Trace, check_choice, check_theta
-from .branches import unpack
+from ..problem import Battery, Floats, Trace, check_choice, check_theta
+from .branches import SMALLEST_THETA, plain, unpack
 from .plan import Plan
 from .value_functions import solve_by_value_functions
-from .water_filling import SMALLEST_THETA, fill, workspace
+from .water_filling import Sums, fill, fill_many, workspace
 
 if TYPE_CHECKING:
     import pandas as pd
 
 METHODS = ("exact", "cvxpy")
+_SLOTS_PER_CHUNK = 30_000  # few enough to stay in the processor's cache
 
 
 def solve(trace: Trace, battery: Battery, theta: float = 0.9, method: str = "exact") -> Plan:
@@ -27,34 +29,47 @@ def solve(trace: Trace, battery: Battery, theta: float = 0.9, method: str = "exa
     Args:
         trace: demand and prices.
         battery: the battery and its charge at the start.
-        theta: the weight of variance against cost, from 0 to 1. At 0 the plan is the flattest of the cheapest.
-        method: "exact" or "cvxpy".
+        theta: the weight of variance against cost, from 0 to 1. At 0 the plan is a cheapest one, and in a convex
+            problem the flattest of those.
+        method: "exact" is water-filling where the problem is convex, and dynamic programming where it is not.
+            "cvxpy" is an independent model for convex problems, about a thousand times slower.
+
+    Raises:
+        ValueError: an argument is wrong, the cost is unbounded, or "cvxpy" meets a problem that is not convex.
+        RuntimeError: cvxpy's solver fails or is inaccurate.
     """
     theta = check_problem(trace, battery, theta)
     check_choice("method", method, METHODS)
-    plan = np.empty((3, len(trace)))
     slots, settings = unpack(trace, battery, theta)
-    is_convex, variance, cost, objective = fill(
-        slots, trace.level_kw, battery.initial_kwh, settings, workspace(len(trace)), plan
-    )
-    if method == "cvxpy":
-        if not is_convex:
-            raise ValueError(
-                "method='cvxpy' needs a convex problem, and here wasting energy through losses pays or export earns "
-                "more than import costs; use method='exact'"
-            )
-        from .convex_model import solve_with_cvxpy
+    n_slots = trace.hours.size
+    table = np.empty((4, n_slots))
+    sums = fill(slots, trace.level_kw, battery.initial_kwh, settings, workspace(n_slots), table)
+    if method == "exact":
+        return _finish(trace, battery, theta, table, sums)
+    if not sums[0]:
+        raise ValueError(
+            "method='cvxpy' needs a convex problem, but here it pays to waste energy through losses, or export earns "
+            "more than import costs; use method='exact'"
+        )
+    from .convex_model import solve_with_cvxpy
 
-        return solve_with_cvxpy(trace, battery, theta)
-    if not is_convex:
-        return solve_by_value_functions(trace, battery, theta)
-    hours = trace.total_hours
-    return Plan(plan[0], plan[1], plan[2], variance / hours, cost / hours, objective / hours, objective / hours)
+    return solve_with_cvxpy(trace, battery, theta)
 
 
 def solve_many(traces: Iterable[Trace], battery: Battery, theta: float = 0.9) -> list[Plan]:
-    """Solve each trace as `solve` does, on all cores."""
-    return [solve(trace, battery, theta) for trace in traces]
+    """Return the plan of `solve` for each trace, in order, using all cores."""
+    if not isinstance(traces, Iterable):
+        raise ValueError(f"traces must be a list of Traces; got a {type(traces).__name__}")
+    traces = list(traces)
+    theta = _check_settings(battery, theta)
+    for trace in traces:
+        check_problem(trace, battery, theta)
+    n_cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    n_chunks = min(max(sum(map(len, traces)) // _SLOTS_PER_CHUNK, 2 * n_cores), len(traces))
+    chunks = [traces[k * len(traces) // n_chunks : (k + 1) * len(traces) // n_chunks] for k in range(n_chunks)]
+    # The threads end with the call, so the process can fork safely afterwards.
+    with ThreadPoolExecutor(n_cores) as pool:
+        return [plan for plans in pool.map(lambda chunk: _solve_chunk(chunk, battery, theta), chunks) for plan in plans]
 
 
 def pareto(trace: Trace, battery: Battery, thetas: Iterable[float] | None = None) -> "pd.DataFrame":
@@ -87,17 +102,44 @@ def check_problem(trace: Any, battery: Any, theta: Any) -> float:
     """Check that the three make a problem with an optimum, and return θ as a float."""
     if not isinstance(trace, Trace):
         raise ValueError(f"trace must be a Trace, such as Trace(demand_kw, price); got a {type(trace).__name__}")
-    if not isinstance(battery, Battery):
-        raise ValueError(f"battery must be a Battery, such as Battery(capacity_kwh=2); got {battery!r}")
-    weight = check_theta(theta)
-    if can_be_unbounded(battery, weight) and trace.price.min() < 0:
+    theta = _check_settings(battery, theta)
+    if can_be_unbounded(battery, theta) and trace.price.min() < 0:
         raise ValueError(
-            f"the cost is unbounded: theta is {weight:g}, the price in slot {trace.price.argmin()} is negative, and "
+            f"the cost is unbounded: theta is {theta:g}, the price in slot {trace.price.argmin()} is negative, and "
             "capacity_kwh and max_charge_kw are infinite; make one of them finite, or raise theta"
         )
-    return weight
+    return theta
 
 
 def can_be_unbounded(battery: Battery, theta: float) -> bool:
     """Whether nothing would limit the draw at a negative price."""
     return theta < SMALLEST_THETA and battery.capacity_kwh == battery.max_charge_kw == math.inf
+
+
+def _check_settings(battery: Any, theta: Any) -> float:
+    if not isinstance(battery, Battery):
+        raise ValueError(f"battery must be a Battery, such as Battery(capacity_kwh=2); got {battery!r}")
+    return theta if type(theta) is float and 0.0 <= theta <= 1.0 else check_theta(theta)
+
+
+def _solve_chunk(traces: list[Trace], battery: Battery, theta: float) -> list[Plan]:
+    """Fill all the traces in one compiled call, during which other threads run freely."""
+    columns = zip(*(unpack(trace, battery, theta)[0] for trace in traces), strict=True)
+    net_kw, price, export_price, hours = (plain(np.concatenate(column)) for column in columns)
+    lengths = [len(trace) for trace in traces]
+    edges, level_kw = np.cumsum([0, *lengths]), np.array([trace.level_kw for trace in traces])
+    tables, sums = np.empty(4 * edges[-1]), np.empty((len(traces), 4))
+    joined, settings = (net_kw, price, export_price, hours), unpack(traces[0], battery, theta)[1]
+    fill_many(joined, edges, level_kw, battery.initial_kwh, settings, workspace(max(lengths)), tables, sums)
+    return [
+        _finish(trace, battery, theta, tables[4 * start : 4 * stop].reshape(4, -1), trace_sums)
+        for trace, (start, stop), trace_sums in zip(traces, pairwise(edges.tolist()), sums.tolist(), strict=True)
+    ]
+
+
+def _finish(trace: Trace, battery: Battery, theta: float, table: Floats, sums: Sums) -> Plan:
+    is_convex, variance, cost, objective = sums
+    if not is_convex:
+        return solve_by_value_functions(trace, battery, theta)
+    hours = trace.total_hours
+    return Plan(table[0], table[1], table[2], variance / hours, cost / hours, objective / hours, objective / hours)

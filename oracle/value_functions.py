@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from ..problem import Battery, Floats, Trace, battery_step, measure, slot_cost, slot_objective
 from ..problem.compiling import compiled
-from .branches import Branch, Settings, Slots, slot_branches, unpack
+from .branches import Branch, Settings, Slots, price_weight, slot_branches, unpack
 from .pieces import PIECE_FUNCTIONS, Piece, get, lower_onto, part, put, simplify, slope_at, value_at, where_slope_is
 from .plan import Plan
 
@@ -81,7 +81,7 @@ def _charges_that_matter(trace: Trace, battery: Battery, theta: float) -> tuple[
         # More than the remaining demand is of no use, so beyond it a slot charges only as far as suits itself.
         need_kwh = trace.hours * np.maximum(trace.net_kw, 0.0) / battery.discharge_efficiency
         top_kwh = np.append(np.cumsum(need_kwh[::-1])[::-1], 0.0) + 1.0
-        liked_kw = np.maximum(trace.level_kw - (1 - theta) / (2 * max(theta, 1e-100)) * trace.price, 0.0)
+        liked_kw = np.maximum(trace.level_kw - price_weight(theta) * trace.price, 0.0)
         gain_kwh = trace.hours * np.clip(liked_kw - trace.net_kw, 0.0, battery.max_charge_kw)
         if battery.initial_kwh + top_kwh[0] + gain_kwh.sum() < battery.capacity_kwh:
             return top_kwh, np.append(top_kwh[0], top_kwh[:-1] + gain_kwh)

@@ -1,0 +1,144 @@
+"""The oracle's speed beside general solvers, and how its time and memory grow with the number of slots."""
+
+import math
+import os
+import time
+import tracemalloc
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import cvxpy as cp
+import numpy as np
+import piqp
+from scipy import sparse
+
+from metergym.envs.task import Task
+from metergym.oracle import solve, solve_many
+from metergym.problem import Battery, Floats, Trace
+
+BATTERY, THETA = Battery(capacity_kwh=2.0), 0.9
+SLOT_COUNTS = (5_256, 52_560, 525_600, 5_256_000)  # the last is ten years of minutes
+
+
+def rows() -> list[dict[str, Any]]:
+    """Seconds a day on real days of 1,440 slots. Days take turns, so that the processor cannot learn one by heart."""
+    days = Task(split="test", step_minutes=1).traces
+    sample = days[::30]
+    plans = [solve(day, BATTERY, THETA) for day in sample]
+    programs = [_sparse_program(day) for day in sample]
+    for day, plan, program in zip(sample, plans, programs, strict=True):
+        for peer_kw in (_clarabel(day), _piqp(program)):
+            np.testing.assert_allclose(peer_kw, plan.grid_kw, atol=1e-2)
+    for day, plan in zip(days, solve_many(days, BATTERY, THETA), strict=True):
+        np.testing.assert_array_equal(plan.grid_kw, solve(day, BATTERY, THETA).grid_kw)
+
+    def solve_each() -> None:
+        for day in days:
+            solve(day, BATTERY, THETA)
+
+    ours_s = _best_seconds(solve_each, 20) / len(days)
+    clarabel_s = _best_seconds(lambda: [_clarabel(day) for day in sample], 2) / len(sample)
+    piqp_s = _best_seconds(lambda: [_piqp(program) for program in programs], 5) / len(sample)
+    many = days * 4
+    many_s = _best_seconds(lambda: solve_many(many, BATTERY, THETA), 10)
+    loop_s = _best_seconds(lambda: [solve(day, BATTERY, THETA) for day in many], 10)
+    cores = os.cpu_count() or 1
+    return [
+        _row("mg.solve, a day of 1,440 slots", "cvxpy with Clarabel", ours_s, clarabel_s, 1000, 2500),
+        _row("mg.solve, a day of 1,440 slots", "PIQP on sparse matrices", ours_s, piqp_s, 100, 300),
+        _row(f"mg.solve_many, {len(many):,} such days", "a loop of mg.solve", many_s, loop_s, 1, cores),
+    ]
+
+
+def scaling_rows() -> list[dict[str, Any]]:
+    """Each `time_ratio` is against a tenth of the slots. `bytes_per_slot` is the peak reserved, touched or not."""
+    random = np.random.default_rng(0)
+    minutes_kw = np.concatenate([day.demand_kw for day in Task(split="all", step_minutes=1).traces])
+    shapes: dict[str, Callable[[int], Floats]] = {
+        "the paper's tariff": lambda n: np.resize(np.repeat([5.0, 20.0, 10.0], [720, 480, 240]), n),
+        "all different": lambda n: random.uniform(0, 40, n),
+        "only rising": lambda n: np.linspace(0, 40, n),
+        "only falling": lambda n: np.linspace(40, 0, n),
+    }
+    table = []
+    for battery, suffix in ((BATTERY, ""), (Battery(capacity_kwh=math.inf), ", infinite battery")):
+        for name, prices in shapes.items():
+            before_s = math.nan
+            for n_slots in SLOT_COUNTS:
+                # Short traces are timed as ten different ones in turn, for the reason given in `rows`.
+                shifts = range(10 if n_slots < 100_000 else 1)
+                traces = [
+                    Trace(np.resize(minutes_kw[shift * 100_000 :], n_slots), prices(n_slots), 1 / 60)
+                    for shift in shifts
+                ]
+                seconds = _best_seconds(partial(_solve_each, traces, battery), 3) / len(traces)
+                table.append(
+                    {
+                        "prices": name + suffix,
+                        "slots": n_slots,
+                        "seconds": seconds,
+                        "time_ratio": seconds / before_s,
+                        "bytes_per_slot": _peak_bytes(partial(solve, traces[0], battery, THETA)) / n_slots,
+                    }
+                )
+                before_s = seconds
+    return table
+
+
+def _solve_each(traces: list[Trace], battery: Battery) -> None:
+    for trace in traces:
+        solve(trace, battery, THETA)
+
+
+def _row(work: str, peer: str, ours_s: float, peer_s: float, bar: float, goal: float) -> dict[str, Any]:
+    ratio = peer_s / ours_s
+    return {"work": work, "peer": peer, "ours_s": ours_s, "peer_s": peer_s, "ratio": ratio, "bar": bar, "goal": goal}
+
+
+def _best_seconds(work: Callable[[], Any], repeats: int) -> float:
+    best = math.inf
+    for _ in range(repeats):
+        start = time.perf_counter()
+        work()
+        best = min(best, time.perf_counter() - start)
+    return best
+
+
+def _peak_bytes(work: Callable[[], Any]) -> int:
+    tracemalloc.start()
+    work()
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return peak
+
+
+def _clarabel(day: Trace) -> Floats:
+    """Problem (5) as a user would write it, at Clarabel's default tolerances."""
+    grid_kw = cp.Variable(len(day), nonneg=True)
+    stored_kwh = cp.cumsum(cp.multiply(day.hours, grid_kw - day.net_kw))
+    objective = day.hours @ (THETA * cp.square(grid_kw - day.level_kw) + (1 - THETA) * cp.multiply(day.price, grid_kw))
+    cp.Problem(cp.Minimize(objective), [stored_kwh >= 0, stored_kwh <= BATTERY.capacity_kwh]).solve(solver=cp.CLARABEL)
+    return np.asarray(grid_kw.value)
+
+
+def _sparse_program(day: Trace) -> dict[str, Any]:
+    """The matrices of (5) over the draws and then the charges. Building them is not timed."""
+    n, zeros = len(day), np.zeros(len(day))
+    linear = day.hours * ((1 - THETA) * day.price - 2 * THETA * day.level_kw)
+    return {
+        "P": sparse.diags(np.append(2 * THETA * day.hours, zeros), format="csc"),
+        "c": np.append(linear, zeros),
+        "A": sparse.hstack([sparse.diags(day.hours), sparse.eye(n, k=-1) - sparse.eye(n)], format="csc"),
+        "b": day.hours * day.net_kw,
+        "x_l": np.zeros(2 * n),
+        "x_u": np.repeat([np.inf, BATTERY.capacity_kwh], n),
+    }
+
+
+def _piqp(program: dict[str, Any]) -> Floats:
+    solver = piqp.SparseSolver()
+    solver.setup(**program)
+    if solver.solve() != piqp.PIQP_SOLVED:
+        raise RuntimeError(f"PIQP did not reach the optimum: {solver.result.info.status}")
+    return np.array(solver.result.x[: len(program["b"])])
