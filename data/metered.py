@@ -50,9 +50,9 @@ def on_calendar(series: pd.Series, hours: Floats, calendar: Calendar) -> Floats:
     return calendar.average(series.index.as_unit("ns").asi8, hours, series.to_numpy(float))
 
 
-def gaps_of(load: Load) -> Floats:
+def gaps_of(starts: pd.DatetimeIndex, hours: Floats) -> Floats:
     """The length in hours of each stretch that no reading covers."""
-    idle_hours = np.diff(load.kw.index.as_unit("ns").asi8) / HOUR_NS - load.hours[:-1]
+    idle_hours = np.diff(starts.as_unit("ns").asi8) / HOUR_NS - hours[:-1]
     return idle_hours[idle_hours > 1e-6]
 
 

@@ -83,6 +83,12 @@ class Actions:
             return values
         return requested_kw(values, net_kw, self.typical_kw, self.reach_kw, np.minimum, np.maximum)
 
+    def highest_kw(self, net_kw: Floats) -> Floats:
+        """The most that any action can request."""
+        return self.to_kw(
+            np.full(net_kw.shape, DISCRETE_LEVELS.size - 1 if self.mode == "discrete" else np.inf), net_kw
+        )
+
     def from_kw(self, grid_kw: Floats, net_kw: Floats) -> np.ndarray:
         """The batch of actions whose requests come closest to these draws."""
         if self.mode == "grid_kw":

@@ -35,10 +35,6 @@ class NativeVecEnv(VecEnv):
         self._returns = np.zeros(envs.num_envs)
         self._lengths = np.zeros(envs.num_envs, int)
 
-    @property
-    def task(self) -> Any:
-        return self.envs.task
-
     def reset(self) -> np.ndarray:
         options = {key: [each.get(key) for each in self._options] for key in set().union(*self._options)}
         observations, _ = self.envs.reset(seed=self._seeds, options=options)
@@ -51,7 +47,7 @@ class NativeVecEnv(VecEnv):
         self._actions = actions
 
     def step_wait(self) -> VecEnvStepReturn:
-        observations, rewards, ended, _, figures = self.envs.step(self._actions)
+        observations, rewards, ended, _, _ = self.envs.step(self._actions)
         self._returns += rewards
         self._lengths += 1
         infos: list[dict[str, Any]] = [{} for _ in range(self.num_envs)]
@@ -65,10 +61,7 @@ class NativeVecEnv(VecEnv):
                 }
             self._returns[ended], self._lengths[ended] = 0.0, 0
             observations, _ = self.envs.reset(options={"reset_mask": ended})
-        return observations, self._learning_rewards(rewards, ended, figures).astype(np.float32), ended, infos
-
-    def _learning_rewards(self, rewards: np.ndarray, ended: np.ndarray, figures: dict[str, Any]) -> np.ndarray:
-        return rewards
+        return observations, rewards.astype(np.float32), ended, infos
 
     def close(self) -> None:
         self.envs.close()

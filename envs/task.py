@@ -2,7 +2,7 @@
 
 import difflib
 import math
-from dataclasses import fields
+from dataclasses import asdict, fields
 from functools import cached_property
 from typing import Any
 
@@ -125,6 +125,21 @@ class Task:
             f"{span.replace(' all ', ' ')}{self.timeline.home.name}, {self.timeline.prices_name}, "
             f"{self.step_hours * 60:g}-minute slots, B = {self.battery.capacity_kwh:g} kWh, θ = {self.theta:g}"
         )
+
+    def identity(self) -> dict[str, Any]:
+        """The plain values that tell whether a policy was trained for this task."""
+        return {
+            "home": self.timeline.home.name,
+            "prices": self.timeline.prices_name,
+            "typical_price": f"{self.scales.typical_price:.5g}",
+            "export_price": f"{np.nanmean(self.timeline.export_price):.5g}",
+            "solar": self.sources.solar is not None,
+            "theta": self.theta,
+            "step_minutes": round(self.step_hours * 60, 6),
+            "episode_days": self.episode_days,
+            "typical_kw": f"{self.scales.typical_kw:.5g}",
+            **{name: f"{value:g}" for name, value in asdict(self.battery).items()},
+        }
 
     @property
     def episode_noun(self) -> str:

@@ -76,6 +76,12 @@ class PrivacyCostVectorEnv(TaskShell, VectorEnv[Any, Any, Any]):
         info = self._restart(mask, self._draw_episodes(envs) if episodes is None else episodes)
         return self._observe(slice(None)), {**info, "stored_kwh": self._stored_kwh * mask, "_stored_kwh": mask.copy()}
 
+    def _start(self, episodes: Ints) -> Observations:
+        """`reset` to known episodes, without its checks."""
+        self._started = True
+        self._restart(np.ones(self.num_envs, bool), episodes)
+        return self._observe(slice(None))
+
     def step(self, actions: Any) -> tuple[Observations, np.ndarray, np.ndarray, np.ndarray, dict[str, Any]]:
         if not self._started:
             raise NeedsResetError("step() was called before an episode; call reset()")

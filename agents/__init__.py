@@ -1,0 +1,6 @@
+"""Controllers: rules, planners and learned policies, all behind Stable-Baselines3's `predict`."""
+
+from .base import Agent
+from .catalog import BUILT_IN, load_agent
+
+__all__ = ["BUILT_IN", "Agent", "load_agent"]

@@ -1,0 +1,50 @@
+"""Find an agent by its name or its run folder."""
+
+import os
+from importlib import import_module
+from pathlib import Path
+from typing import Any
+
+from ..envs.shell import task_of
+from ..problem import check_integer
+from .base import Agent
+from .runs import Run
+from .simple import Random
+
+# Modules load on demand, because the planners bring in numba.
+_FITTED = {
+    "idle": ("simple", "Idle"),
+    "constant": ("simple", "Constant"),
+    "best-effort": ("rules", "BestEffort"),
+    "nill": ("rules", "Nill"),
+    "stepping": ("rules", "Stepping"),
+    "lyapunov": ("rules", "Lyapunov"),
+    "sdp": ("dynamic", "Sdp"),
+    "mpc": ("mpc", "Mpc"),
+    "causal-optimum": ("dynamic", "CausalOptimum"),
+}
+BUILT_IN = ("random", *_FITTED, "pretrained")
+PRETRAINED_FOLDER = Path(__file__).parent / "pretrained"
+
+
+def load_agent(name: str | os.PathLike[str], env: Any, *, seed: int = 0) -> Agent:
+    """Make a built-in agent for the task that `env` holds, or load a trained one.
+
+    Args:
+        name: a built-in name, or a run folder that `metergym train` wrote.
+        env: any split of the task. Built-in agents are fitted on its training split only.
+        seed: for `random`. The others have no randomness.
+
+    A trained policy warns when the task is not the one that it was trained for.
+    """
+    task, seed = task_of(env), check_integer("seed", seed, 0)
+    if name == "random":
+        return Random(task, seed)
+    if name == "pretrained":
+        return Run.read(PRETRAINED_FOLDER / task.observation).agent(task, "pretrained")
+    if isinstance(name, str) and name in _FITTED:
+        module, class_name = _FITTED[name]
+        return getattr(import_module(f".{module}", __package__), class_name)(task)
+    if not isinstance(name, str | os.PathLike) or not Path(name).is_dir():
+        raise ValueError(f"unknown agent {str(name)!r}: it must be a run folder or one of {', '.join(BUILT_IN)}")
+    return Run.read(Path(name)).agent(task, Path(name).resolve().name)

@@ -1,0 +1,29 @@
+"""Training algorithms. Only these need torch, and it loads when `learner_for` is called."""
+
+from collections.abc import Callable
+
+from ...envs.extras import needs_extra
+from ...envs.task import Task
+from .recipe import Recipe, Report
+
+
+def learner_for(recipe: Recipe) -> Callable[[Task, Recipe, Report], None]:
+    """The function that trains on a training split by this recipe."""
+    with needs_extra("train", "training"):
+        import torch
+
+        if recipe.algo == "gradient":
+            from .gradient import train
+        else:
+            from .baselines import train
+
+    def train_on_one_thread(training: Task, recipe: Recipe, report: Report) -> None:
+        # Networks this small gain nothing from threads, and the result would depend on their number.
+        n_threads = torch.get_num_threads()
+        torch.set_num_threads(1)
+        try:
+            train(training, recipe, report)
+        finally:
+            torch.set_num_threads(n_threads)
+
+    return train_on_one_thread

@@ -1,0 +1,90 @@
+"""Train with Stable-Baselines3's PPO, SAC, TD3 or DQN, and take the policy out as plain arrays."""
+
+from typing import Any
+
+import numpy as np
+import stable_baselines3 as sb3
+from stable_baselines3.common.logger import Logger, configure
+from stable_baselines3.common.noise import VectorizedActionNoise
+from torch import nn
+
+from ...envs.sb3 import NativeVecEnv
+from ...envs.task import Task
+from ...envs.vector import PrivacyCostVectorEnv
+from ..network import Policy
+from .recipe import Recipe, Report
+from .shaping import ShapedVectorEnv
+
+# For each algorithm: its activation, its head, and the modules on the way from observation to action.
+_ACTORS = {
+    "ppo": ("tanh", "clip", lambda policy: [*policy.mlp_extractor.policy_net, policy.action_net]),
+    "sac": ("relu", "tanh", lambda policy: [*policy.actor.latent_pi, policy.actor.mu]),
+    "td3": ("relu", "tanh", lambda policy: list(policy.actor.mu)),
+    "dqn": ("relu", "argmax", lambda policy: list(policy.q_net.q_net)),
+}
+_ACTION_MODES = {"ppo": ("normalized", "discrete", "grid_kw"), "dqn": ("discrete",)}
+
+
+def train(training: Task, recipe: Recipe, report: Report) -> None:
+    model = make_model(training, recipe)
+
+    def on_step(*_: Any) -> bool:
+        report(model.num_timesteps, lambda: policy_of(model, training.actions.mode))
+        return True
+
+    try:
+        on_step()
+        model.learn(recipe.steps, callback=on_step)
+        on_step()
+    finally:
+        model.logger.close()
+
+
+def make_model(training: Task, recipe: Recipe) -> Any:
+    modes = _ACTION_MODES.get(recipe.algo, ("normalized",))
+    if training.actions.mode not in modes:
+        raise ValueError(
+            f"action must be {' or '.join(map(repr, modes))} for {recipe.algo}; got {training.actions.mode!r}"
+        )
+    settings = dict(recipe.settings)
+    n_envs, first_rate = settings.pop("n_envs"), settings.pop("learning_rate")
+    envs = (ShapedVectorEnv if settings.pop("shaped") else PrivacyCostVectorEnv)(training, num_envs=n_envs)
+    if "action_noise" in settings:
+        settings["action_noise"] = _BatchNoise(settings["action_noise"], n_envs, recipe.seed)
+    if recipe.algo == "dqn":
+        settings["train_freq"] = 1
+    policy_kwargs = {name: settings.pop(name) for name in ("net_arch", "log_std_init") if name in settings}
+    model = getattr(sb3, recipe.algo.upper())(
+        "MlpPolicy",
+        NativeVecEnv(envs),
+        learning_rate=lambda remaining: first_rate * max(remaining, 0.0),
+        policy_kwargs=policy_kwargs,
+        seed=recipe.seed,
+        device="cpu",
+        **settings,
+    )
+    model.set_logger(configure(str(recipe.tensorboard), ["tensorboard"]) if recipe.tensorboard else Logger(None, []))
+    return model
+
+
+def policy_of(model: Any, action: str) -> Policy:
+    """The model's deterministic policy."""
+    activation, head, modules = _ACTORS[type(model).__name__.lower()]
+    linear = [module for module in modules(model.policy) if isinstance(module, nn.Linear)]
+    layers = tuple(
+        (m.weight.detach().numpy().T[None].copy(), m.bias.detach().numpy()[None, None].copy()) for m in linear
+    )
+    return Policy(layers, activation, "argmax" if action == "discrete" else head, action)
+
+
+class _BatchNoise(VectorizedActionNoise):
+    """Gaussian exploration for all envs in one draw. SB3's own loops over them."""
+
+    def __init__(self, spread: float, n_envs: int, seed: int) -> None:
+        self._spread, self.n_envs, self._rng = spread, n_envs, np.random.default_rng(seed)
+
+    def reset(self, indices: Any = None) -> None:
+        """There is no state to forget."""
+
+    def __call__(self) -> np.ndarray:
+        return self._rng.normal(0, self._spread, (self.n_envs, 1)).astype(np.float32)

@@ -1,0 +1,105 @@
+"""Train a policy by the exact gradient of the objective, taken through the battery's step.
+
+Demand and prices do not depend on the actions. So the network sees everything but the charge, runs on all slots at
+once, and gives each slot a curve: the wanted draw against the charge. Only that lookup has to run slot by slot.
+"""
+
+import itertools
+from typing import Any
+
+import numpy as np
+import torch
+from torch import nn
+
+from ...envs.episodes import HOURS, NET, Episodes
+from ...envs.task import Task
+from ..network import Policy, curve_inputs
+from .adjoint import objective_and_gradient
+from .augment import varied_episodes
+from .recipe import Recipe, Report
+
+POOL_ROWS = 3_000_000
+
+
+class _Pool:
+    """Training episodes, with the network's inputs ready."""
+
+    def __init__(self, training: Task, tables: list[Episodes]) -> None:
+        slots = np.concatenate([table.slots for table in tables])
+        live = slots[:, HOURS] > 0
+        self.slots = np.column_stack([slots[live], training.actions.highest_kw(slots[live, NET])])
+        self.inputs = np.concatenate([curve_inputs(table.observations[table.slots[:, HOURS] > 0]) for table in tables])
+        self.mean, self.spread = self.inputs[::7].mean(axis=0), self.inputs[::7].std(axis=0) + 0.05
+        self.inputs -= self.mean
+        self.inputs /= self.spread
+        self.lengths = np.concatenate([np.diff(table.starts) - 1 for table in tables])
+        self.firsts = np.cumsum(self.lengths) - self.lengths
+
+    def sample(self, rng: np.random.Generator, n_episodes: int) -> tuple[torch.Tensor, np.ndarray, np.ndarray]:
+        chosen = rng.integers(self.lengths.size, size=n_episodes)
+        starts = np.concatenate([[0], np.cumsum(self.lengths[chosen])])
+        rows = np.arange(starts[-1]) + np.repeat(self.firsts[chosen] - starts[:-1], self.lengths[chosen])
+        return torch.from_numpy(self.inputs.take(rows, axis=0)), self.slots.take(rows, axis=0), starts
+
+
+def train(training: Task, recipe: Recipe, report: Report) -> None:
+    """Train `members` networks side by side, each on its own batches. The policy is their mean."""
+    steps, settings, rng = recipe.steps, recipe.settings, np.random.default_rng(recipe.seed)
+    torch.manual_seed(recipe.seed)
+    tables = [training.episodes]
+    if training.timeline.home.target_kw is None and not training.is_trace:  # a known chain must stay as it is
+        variants = varied_episodes(training, rng, settings["shift_minutes"], settings["scale_spread"])
+        tables += itertools.islice(variants, min(settings["variants"], POOL_ROWS // len(tables[0].slots)))
+    pool = _Pool(training, tables)
+
+    networks = [_network(pool.inputs.shape[1], settings) for _ in range(settings["members"])]
+    layers = [layer for network in networks for layer in network if isinstance(layer, nn.Linear)]
+    groups = [
+        {"params": [layer.weight for layer in layers]},
+        {"params": [layer.bias for layer in layers], "weight_decay": 0},
+    ]
+    optimizer = torch.optim.AdamW(groups, settings["learning_rate"], weight_decay=settings["weight_decay"], fused=True)
+    battery, scales = training.battery, training.scales
+    setting = (battery.limits, battery.wear_cent_per_kwh, training.theta, scales.storage_kwh, scales.typical_kw)
+    n_episodes = max(2, round(settings["batch_slots"] / pool.lengths.mean()))
+
+    done = 0
+    report(done, lambda: _policy(networks, pool, training.actions.mode))
+    while done < steps:
+        for group in optimizer.param_groups:
+            group["lr"] = settings["learning_rate"] * min(done / (0.03 * steps) + 0.01, 1 - done / steps)
+        optimizer.zero_grad()
+        for network in networks:
+            inputs, slots, starts = pool.sample(rng, n_episodes)
+            curves = network(inputs)
+            _, gradient = objective_and_gradient(curves.detach().numpy(), slots, starts, battery.initial_kwh, setting)
+            curves.backward(torch.from_numpy(gradient))
+            nn.utils.clip_grad_norm_(network.parameters(), 1.0, foreach=True)
+            done += len(slots)
+        optimizer.step()
+        report(done, lambda: _policy(networks, pool, training.actions.mode))
+
+
+def _network(n_inputs: int, settings: dict[str, Any]) -> nn.Sequential:
+    widths = [n_inputs, *settings["net_arch"]]
+    hidden = [part for pair in itertools.pairwise(widths) for part in (nn.Linear(*pair), nn.SiLU())]
+    last = nn.Linear(widths[-1], settings["curve_points"])
+    with torch.no_grad():  # start from a fair rule: the typical demand, and more when emptier
+        last.weight *= 0.1
+        last.bias.copy_(torch.linspace(1.4, 0.6, settings["curve_points"]))
+    return nn.Sequential(*hidden, last)
+
+
+def _policy(networks: list[nn.Sequential], pool: _Pool, action: str) -> Policy:
+    layers = [
+        (
+            np.stack([layer.weight.detach().numpy().T for layer in members]),
+            np.stack([layer.bias.detach().numpy()[None] for layer in members]),
+        )
+        for members in zip(*networks, strict=True)
+        if isinstance(members[0], nn.Linear)
+    ]
+    weights, biases = layers[0]
+    weights = weights / pool.spread[:, None]
+    layers[0] = (weights, biases - pool.mean[None] @ weights)
+    return Policy(tuple(layers), "silu", "curve", action)

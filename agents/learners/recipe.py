@@ -1,0 +1,59 @@
+"""What to train, and with which settings. It needs no torch."""
+
+import tomllib
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Self
+
+from ...problem import check_choice, check_integer, check_number
+from ..network import Policy
+
+# A learner calls this often, with the steps done and a way to get its present policy.
+Report = Callable[[int, Callable[[], Policy]], None]
+TUNED: dict[str, dict[str, Any]] = tomllib.loads((Path(__file__).parent / "settings.toml").read_text(encoding="utf-8"))
+_SHARES = ("gamma", "gae_lambda", "tau", "exploration_fraction", "exploration_final_eps")
+_LEAST = {"learning_starts": 0, "variants": 0, "curve_points": 2, "batch_size": 2, "n_steps": 2}
+
+
+@dataclass(frozen=True)
+class Recipe:
+    algo: str
+    seed: int
+    steps: int
+    settings: dict[str, Any]
+    tensorboard: Path | None = None
+
+    @classmethod
+    def of(
+        cls, algo: str = "ppo", seed: int = 0, steps: int | None = None, changes: dict[str, Any] | None = None
+    ) -> Self:
+        """The algorithm's tuned settings, with the user's changes."""
+        settings = dict(TUNED[check_choice("algo", algo, TUNED)])
+        tuned_steps = settings.pop("steps")
+        for name, value in (changes or {}).items():
+            settings[name] = _like(settings[check_choice(f"each setting of {algo}", name, settings)], name, value)
+        steps = check_integer("steps", tuned_steps if steps is None else steps, 1)
+        return cls(algo, check_integer("seed", seed, 0, 2**31), steps, settings)
+
+    @property
+    def action(self) -> str:
+        """The action mode that it learns in, unless the user picks one."""
+        return "discrete" if self.algo == "dqn" else "normalized"
+
+
+def _like(tuned: Any, name: str, value: Any) -> Any:
+    """Check a changed setting against the kind of its tuned value."""
+    if isinstance(tuned, bool):
+        if not isinstance(value, bool):
+            raise ValueError(f"{name} must be true or false; got {value!r}")
+        return value
+    if isinstance(tuned, list):
+        if not isinstance(value, list) or not value:
+            raise ValueError(f"{name} must be a list like {tuned}; got {value!r}")
+        return [check_integer(name, width, 1) for width in value]
+    if isinstance(tuned, int):
+        return check_integer(name, value, _LEAST.get(name, 1))
+    if name == "log_std_init":
+        return check_number(name, value)
+    return check_number(name, value, 0, 1) if name in _SHARES else check_number(name, value, 0)

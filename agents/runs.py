@@ -1,0 +1,113 @@
+"""The run folder: `run.json` for the settings and `policy.npz` for the weights. Nothing in it is pickled."""
+
+import io
+import json
+import warnings
+import zipfile
+import zlib
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+
+from ..data.files import write_bytes, write_json
+from ..envs.actions import ACTIONS, DISCRETE_LEVELS
+from ..envs.observations import OBSERVATIONS
+from ..envs.task import Task
+from ..problem import check_choice
+from .network import ACTIVATIONS, HEADS, NetworkAgent, Policy
+
+RUN_FORMAT = 1
+RECORD_FILE, POLICY_FILE, CURVE_FILE = "run.json", "policy.npz", "learning_curve.csv"
+_RECORD_TYPES = {"env": str, "keywords": dict, "task": dict, "algo": str, "seed": int, "settings": dict, "policy": dict}
+_DAMAGE = (OSError, EOFError, ValueError, LookupError, TypeError, RuntimeError, zipfile.BadZipFile, zlib.error)
+
+
+def write_policy(folder: Path, policy: Policy) -> None:
+    arrays: dict[str, Any] = {}
+    for index, (weights, biases) in enumerate(policy.layers):
+        arrays |= {f"weights_{index}": weights, f"biases_{index}": biases}
+    buffer = io.BytesIO()
+    np.savez(buffer, **arrays)
+    write_bytes(folder / POLICY_FILE, buffer.getvalue())
+
+
+def write_record(folder: Path, record: dict[str, Any]) -> None:
+    write_json(folder / RECORD_FILE, {"format": RUN_FORMAT, **record})
+
+
+@dataclass(frozen=True, eq=False)
+class Run:
+    """A run folder, read and checked."""
+
+    folder: Path
+    record: dict[str, Any]
+    policy: Policy
+
+    @classmethod
+    def read(cls, folder: Path) -> Self:
+        file = RECORD_FILE
+        try:
+            record = _checked_record(json.loads((folder / file).read_text(encoding="utf-8")))
+            file = POLICY_FILE
+            return cls(folder, record, _read_policy(folder / file, record["policy"]))
+        except _DAMAGE as error:
+            cause = "it is missing" if isinstance(error, FileNotFoundError) else f"{type(error).__name__}: {error}"
+            raise ValueError(f"cannot use the run folder {folder}: {file} is damaged or unreadable ({cause})") from None
+
+    @property
+    def observation(self) -> str:
+        return self.record["policy"]["observation"]
+
+    @property
+    def keywords(self) -> dict[str, Any]:
+        """What it passed to `gym.make`. JSON has no infinity, so the file spells it out."""
+        return {name: np.inf if value == "inf" else value for name, value in self.record["keywords"].items()}
+
+    def agent(self, task: Task, name: str) -> NetworkAgent:
+        if self.observation != task.observation:
+            raise ValueError(
+                f"the run in {self.folder} was made for other observations: it needs "
+                f'observation="{self.observation}", and the environment has observation="{task.observation}"'
+            )
+        trained = self.record["task"]
+        changes = [
+            f"{key} {trained[key]}, not {new}" for key, new in task.identity().items() if trained.get(key, new) != new
+        ]
+        if changes:
+            warnings.warn(f"{name} was trained for another task ({'; '.join(changes)}), and may do badly", stacklevel=3)
+        return NetworkAgent(task, self.policy, name)
+
+
+def _checked_record(record: Any) -> dict[str, Any]:
+    if record["format"] != RUN_FORMAT:
+        raise ValueError(f"its format is {record['format']!r} and this metergym reads {RUN_FORMAT}; a newer one may")
+    for key, kind in _RECORD_TYPES.items():
+        if not isinstance(record[key], kind):
+            raise ValueError(f"{key} must be a {kind.__name__}")
+    described = record["policy"]
+    for key, allowed in (
+        ("activation", ACTIVATIONS),
+        ("head", HEADS),
+        ("action", ACTIONS),
+        ("observation", OBSERVATIONS),
+    ):
+        check_choice(key, described[key], allowed)
+    if tuple(described["observation_names"]) != OBSERVATIONS[described["observation"]]:
+        raise ValueError(f"it was made for other observations, {described['observation_names']}")
+    return record
+
+
+def _read_policy(path: Path, described: dict[str, Any]) -> Policy:
+    with path.open("rb") as file, np.load(file, allow_pickle=False) as arrays:
+        layers = tuple(
+            (arrays[f"weights_{index}"], arrays[f"biases_{index}"]) for index in range(described["n_layers"])
+        )
+    if not all(array.ndim == 3 and np.isfinite(array).all() for layer in layers for array in layer):
+        raise ValueError("the weights must be finite, with three axes")
+    policy = Policy(layers, described["activation"], described["head"], described["action"])
+    n_outputs = policy.outputs(np.zeros((1, len(described["observation_names"])))).shape[1]
+    if n_outputs != {"argmax": DISCRETE_LEVELS.size, "curve": max(n_outputs, 2)}.get(policy.head, 1):
+        raise ValueError(f"{n_outputs} outputs do not suit the head {policy.head!r}")
+    return policy
