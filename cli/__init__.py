@@ -1,0 +1,1 @@
+"""The `metergym` command: arguments in, tables and progress bars out."""

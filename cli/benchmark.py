@@ -1,0 +1,47 @@
+"""metergym benchmark"""
+
+import argparse
+
+from ..data.files import claim_folder
+from ..envs.registration import STANDARD_ID
+from ..envs.task import Task
+from .options import add_output_flags, add_task_flags, task_keywords
+from .output import note, note_data, print_json, progress_bar
+
+HELP = "Score the rules, the planners, the pretrained policy and your own agents on the same days."
+EXAMPLE = "metergym benchmark runs/ppo-* my_module:my_policy --out results/benchmark"
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "agents", nargs="*", metavar="AGENT", help="a run folder, or module:name; seeds of one recipe share a row"
+    )
+    parser.add_argument("--privacy", action="store_true", help="also measure what the meter still gives away")
+    add_output_flags(parser, "a folder for the CSV, JSON, Markdown and plot (default: a new one under runs/)")
+    add_task_flags(parser, split="test")
+
+
+def run(args: argparse.Namespace) -> None:
+    from ..reports.tables import aligned, benchmark_rows, comparison_rows
+    from ..workflows.benchmark import RIVAL, benchmark, write_benchmark
+    from ..workflows.provenance import output_folder
+
+    task = Task.of_id(args.env or STANDARD_ID, **{"split": "test"} | task_keywords(args))
+    note_data(task)
+    if args.out:
+        claim_folder(args.out, args.overwrite)
+    with progress_bar("scoring", "agents") as progress:
+        scored = benchmark(task, args.agents, progress)
+    folder = args.out or output_folder(None, "benchmark")
+    write_benchmark(folder, scored)
+    if args.json:
+        print_json(scored.to_dict())
+    else:
+        print(f"{task.describe()}\nScores with their 95% intervals, by observation.\n")
+        print(
+            aligned(benchmark_rows(scored.table)),
+            aligned(comparison_rows(scored.comparisons, RIVAL)),
+            *scored.notes,
+            sep="\n\n",
+        )
+    note(f"Wrote {folder}")

@@ -1,0 +1,60 @@
+"""metergym evaluate"""
+
+import argparse
+from typing import TYPE_CHECKING, Any
+
+from ..data.files import claim_folder
+from .options import add_output_flags, add_task_flags, task_keywords
+from .output import note_data, print_json, progress_bar
+
+if TYPE_CHECKING:
+    from ..scoring.evaluation import Result
+
+HELP = "Score one agent beside idle and the oracle."
+EXAMPLE = "metergym evaluate mpc --observation extended --regret --out results/mpc"
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("agent", help="a built-in name, module:name, or a run folder (scored on its own task)")
+    parser.add_argument("--regret", action="store_true", help="show in which hours of the day the score is lost")
+    parser.add_argument("--privacy", action="store_true", help="measure what the meter still gives away")
+    parser.add_argument("--seed", type=int, default=0, help="for the random agent")
+    add_output_flags(parser, "a folder for the rows and pictures")
+    add_task_flags(parser, split="test")
+
+
+def run(args: argparse.Namespace) -> None:
+    from ..reports.tables import aligned, number
+    from ..workflows.contestants import score_named
+    from ..workflows.evaluate import summary_of, task_for, write_evaluation
+
+    task = task_for(args.agent, args.env, task_keywords(args))
+    note_data(task)
+    if args.out:
+        claim_folder(args.out, args.overwrite)
+    with progress_bar("scoring", "episodes") as progress:
+        result = score_named(args.agent, task, args.seed, progress)
+    summary = summary_of(result)
+    if args.regret:
+        summary["regret_by_hour"] = result.regret_by_hour.tolist()
+    if args.out:
+        write_evaluation(args.out, result, summary, args.regret)
+    if args.json:
+        print_json(summary)
+        return
+    print_scores(result, summary)
+    if args.regret:
+        rows = [[f"{hour:02}:00", number(lost, ".4f")] for hour, lost in result.regret_by_hour.items()]
+        print("\n" + aligned([["hour", "score lost"], *rows]))
+
+
+def print_scores(result: "Result", summary: dict[str, Any]) -> None:
+    from ..reports.tables import score_table
+
+    print(score_table(result))
+    if "causal_score" in summary:
+        best = summary["causal_optimum_score"]
+        print(
+            f"The causal optimum scores {best:.3f}, and this agent has {summary['causal_score']:.3f} of its gain. Of the "
+            f"gap, {1 - best:.3f} is not knowing the future and {best - result.score:.3f} is not having learned."
+        )

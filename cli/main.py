@@ -1,0 +1,73 @@
+"""Parse the command line, run the command, and turn its errors into one line."""
+
+import argparse
+import os
+import re
+import sys
+import warnings
+from collections.abc import Sequence
+from importlib import import_module, metadata
+from typing import Any, NoReturn
+
+# Each module has `HELP`, `EXAMPLE`, `add_arguments(parser)` and `run(args)`. They import their work lazily.
+COMMANDS = ("train", "evaluate", "solve", "benchmark", "paper", "report", "inspect", "sweep", "export")
+INTERRUPTED = 130
+_READER_OPTIONS = "unit|stamps|column|dayfirst"
+_TASK_OPTIONS = "timezone|split|first_day|last_day|step_minutes|episode_days|observation"
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"error: {message} (see {self.prog} --help)\n")
+
+
+def build_parser() -> argparse.ArgumentParser:
+    parser = _Parser(prog="metergym", description="Train and score battery controllers against the exact optimum.")
+    parser.epilog = "example: metergym evaluate mpc --observation extended"
+    parser.add_argument("--version", action="version", version=metadata.version("metergym"))
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+    for name in COMMANDS:
+        module = import_module(f".{name}", __package__)
+        command = commands.add_parser(
+            name, help=module.HELP, description=module.HELP, epilog=f"example: {module.EXAMPLE}"
+        )
+        module.add_arguments(command)
+        command.set_defaults(run=module.run)
+    return parser
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    args = build_parser().parse_args(argv)
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):  # θ must not crash a console that lacks it
+            stream.reconfigure(errors="replace")
+    try:
+        with warnings.catch_warnings():
+            warnings.showwarning = _show_warning
+            return args.run(args) or 0
+    except KeyboardInterrupt:
+        print("interrupted", file=sys.stderr)
+        return INTERRUPTED
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 1
+    except Exception as error:
+        if os.environ.get("METERGYM_TRACEBACK"):
+            raise
+        text = _with_flags(str(error))
+        if not isinstance(error, ValueError | OSError | ImportError):
+            text = f"{type(error).__name__}: {text} (set METERGYM_TRACEBACK=1 for the traceback)"
+        print("error:", *text.split(), file=sys.stderr)
+        return 1
+
+
+def _show_warning(message: Any, *_: Any, **__: Any) -> None:
+    print("warning:", *str(message).split(), file=sys.stderr)
+
+
+def _with_flags(message: str) -> str:
+    """The library's errors name Python keywords, such as unit="W". Here the user needs --unit "W"."""
+    prefix = {"prices": "price-", "solar": "solar-", "export_price": "export-"}.get(message.partition(":")[0], "")
+    message = message.replace("dayfirst=True", f"--{prefix}dayfirst").replace("dayfirst=False", f"--{prefix}monthfirst")
+    message = re.sub(rf"\b({_READER_OPTIONS})=", rf"--{prefix}\1 ", message)
+    return re.sub(rf"\b({_TASK_OPTIONS})=", lambda match: f"--{match[1].replace('_', '-')} ", message)

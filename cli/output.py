@@ -1,0 +1,40 @@
+"""Progress bars, notes and JSON."""
+
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from tqdm import tqdm
+
+from ..data.files import to_json
+from ..envs.task import Task
+
+
+@contextmanager
+def progress_bar(label: str, unit: str) -> Iterator[Callable[[int, int], None]]:
+    """A bar on standard error, shown only on a terminal."""
+    with tqdm(desc=label, unit=f" {unit}", disable=None, leave=False, dynamic_ncols=True) as bar:
+
+        def show(done: int, total: int) -> None:
+            bar.total, bar.unit_scale = total, total > 9999
+            bar.update(done - bar.n)
+
+        yield show
+
+
+def print_json(value: Any) -> None:
+    print(to_json(value))
+
+
+def note(text: str) -> None:
+    print(text, file=sys.stderr)
+
+
+def note_data(task: Task) -> None:
+    """Say how a user's files were understood."""
+    home = task.timeline.home
+    for assumption in home.notes:
+        note(f"assumed: {assumption}")
+    if task.sources.load is not None and home.left_out_counts:
+        note(f"{home.name}: {home.describe_days()}")

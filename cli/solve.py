@@ -1,0 +1,51 @@
+"""metergym solve"""
+
+import argparse
+
+from ..data.files import claim_file, write_csv
+from ..envs.registration import STANDARD_ID
+from ..problem import Trace
+from .options import add_output_flags, add_task_flags, task_keywords
+from .output import note_data, print_json
+
+HELP = "Compute the offline optimum: the best that a battery could do, knowing the future."
+EXAMPLE = "metergym solve --day 2010-03-01 --capacity-kwh 5 --out plan.csv"
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--day", help="solve only the episode that starts on this day, as YYYY-MM-DD")
+    parser.add_argument("--method", help="cvxpy, for the independent convex model")
+    add_output_flags(parser, "a CSV file for the plans, with a row for each slot")
+    typed = parser.add_argument_group("or a trace typed in")
+    typed.add_argument("--demand", type=float, nargs="+", metavar="KW", help="one value a slot")
+    typed.add_argument("--price", type=float, nargs="+", metavar="CENT", help="one value, or one a slot")
+    typed.add_argument("--hours", type=float, nargs="+", metavar="H", help="one value, or one a slot (default 1)")
+    add_task_flags(parser, split="test, or all with --load")
+
+
+def run(args: argparse.Namespace) -> None:
+    from ..reports.tables import aligned, figure_cells, figure_headers
+    from ..workflows.solve import solve_task, task_to_solve
+
+    keywords = task_keywords(args)
+    if args.demand or args.price or args.hours:
+        if not (args.demand and args.price) or "load" in keywords:
+            raise ValueError("a typed trace needs both --demand and --price, and no --load")
+        price, hours = (values[0] if len(values) == 1 else values for values in (args.price, args.hours or [1.0]))
+        keywords["load"] = Trace(args.demand, price, hours)
+    task = task_to_solve(args.env or STANDARD_ID, keywords, args.day)
+    if not args.day:
+        note_data(task)
+    if args.out:
+        claim_file(args.out, args.overwrite)
+    summary, slots = solve_task(task, args.method)
+    if args.out:
+        write_csv(args.out, slots)
+    if args.json:
+        print_json(summary)
+        return
+    rows = [["idle", *figure_cells(summary["idle"])], ["oracle (foresight)", *figure_cells(summary["oracle"])]]
+    print(summary["task"], aligned([["", *figure_headers(summary["currency"])], *rows]), sep="\n")
+    print(f"No plan's objective is below {summary['oracle']['bound']:.6f}.")
+    if task.is_trace:
+        print("grid draw (kW):", *(f"{grid_kw:.6g}" for grid_kw in slots["grid_kw"]))

@@ -1,0 +1,75 @@
+"""metergym train"""
+
+import argparse
+import json
+from pathlib import Path
+from typing import Any
+
+from ..envs.registration import STANDARD_ID
+from .options import add_json_flag, add_task_flags, task_keywords
+from .output import note, print_json, progress_bar
+
+HELP = "Train an agent, keep its best checkpoint by validation score, and score it on the test days."
+EXAMPLE = "metergym train --algo ppo --observation extended --seed 1 --out runs/mine"
+_SHORTCUTS = {"learning_rate": float, "gamma": float, "batch_size": int, "n_envs": int, "n_steps": int}
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--out", type=Path, help="the run folder, new or empty (default: a new one under runs/)")
+    parser.add_argument("--algo", default="ppo", help="ppo (default), sac, td3, dqn or gradient")
+    parser.add_argument("--seed", type=int, default=0, help="the same seed gives the same result (default 0)")
+    parser.add_argument("--steps", type=int, help="slots to play (default: the algorithm's tuned number)")
+    parser.add_argument("--tensorboard", action="store_true", help="log to the run folder's tensorboard/")
+    add_json_flag(parser)
+    group = parser.add_argument_group("hyperparameters")
+    group.add_argument(
+        "--set",
+        action="append",
+        default=[],
+        type=_setting,
+        metavar="NAME=VALUE",
+        help="any setting, as in net_arch=[32,32]",
+    )
+    for name, kind in _SHORTCUTS.items():
+        group.add_argument("--" + name.replace("_", "-"), type=kind, metavar="X", help=f"the same as --set {name}=X")
+    add_task_flags(parser)
+
+
+def _setting(text: str) -> tuple[str, Any]:
+    name, _, value = text.partition("=")
+    try:
+        return name, json.loads(value.lower())
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"{text!r} must be NAME=VALUE, with a number, a list, true or false") from None
+
+
+def run(args: argparse.Namespace) -> int:
+    from ..agents.learners.recipe import Recipe
+    from ..workflows.train import train
+    from .evaluate import print_scores
+    from .main import INTERRUPTED
+
+    changes = dict(args.set) | {name: getattr(args, name) for name in _SHORTCUTS if getattr(args, name) is not None}
+    recipe = Recipe.of(args.algo, args.seed, args.steps, changes)
+    with progress_bar(f"training {recipe.algo}", "steps") as progress:
+        env_id, keywords = args.env or STANDARD_ID, task_keywords(args)
+        trained = train(env_id, keywords, recipe, args.out, tensorboard=args.tensorboard, progress=progress)
+    best = trained.record["best"]
+    kept = f"the checkpoint at step {best['steps']:,} (validation score {best['validation_score']:.3f})"
+    if trained.result is None:
+        note(f"interrupted; {kept} is usable: metergym evaluate {trained.folder}")
+        return INTERRUPTED
+    if args.json:
+        print_json(
+            {
+                "out": trained.folder,
+                "best": best,
+                "train_seconds": trained.record["train_seconds"],
+                **trained.record["test"],
+            }
+        )
+    else:
+        print(f"Trained for {trained.record['train_seconds']:.0f} s and kept {kept}.")
+        print(f"The run is in {trained.folder}, with a picture in {trained.folder / 'day.png'}.\n")
+        print_scores(trained.result, trained.record["test"])
+    return 0

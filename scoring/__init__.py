@@ -1,0 +1,1 @@
+"""Rollouts, scores, intervals, regret and privacy measures."""

@@ -1,0 +1,156 @@
+"""Score an agent against the offline optimum."""
+
+import warnings
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from ..envs.shell import task_of
+from ..envs.task import Task
+from ..oracle import cost_to_go
+from ..problem import Floats, measure, replay, slot_terms
+from .playing import play
+from .yardstick import UNDEFINED, yardstick_of
+
+FIGURES = ("variance", "cost", "money_per_day", "objective")
+
+
+class Result:
+    """What an agent did on each episode of a split, beside idle and the oracle.
+
+    Attributes:
+        score: (idle − agent) / (idle − oracle), over all episodes. Never clipped; NaN where the oracle gains nothing.
+        interval: the score's 95% interval, from a block bootstrap.
+        bound_gap: the share of the possible gain that lies between the oracle's plans and its proven bound.
+        episodes: a row for each episode. Variance is in kW², cost in cent an hour, and money in whole currency units.
+    """
+
+    def __init__(self, task: Task, draws_kw: list[Floats], name: str = "agent") -> None:
+        self.name, self._task, self._draws_kw = name, task, draws_kw
+        self._yardstick = yardstick = yardstick_of(task)
+        pairs = zip(task.traces, draws_kw, strict=True)
+        outcomes = [measure(trace, task.battery, task.theta, grid_kw) for trace, grid_kw in pairs]
+        self._gains = yardstick.idle_objective - [outcome.objective for outcome in outcomes]
+        self.score, self.interval = yardstick.share(self._gains), yardstick.interval(self._gains)
+        self.bound_gap = yardstick.bound_gap
+        possible = np.where(yardstick.possible_gain > 1e-12, yardstick.possible_gain, np.nan)
+        self.episodes = pd.DataFrame(
+            {
+                "episode": np.arange(len(outcomes)),
+                "date": task.dates,
+                "hours": [trace.total_hours for trace in task.traces],
+                "score": self._gains / possible,
+                **figures_of(outcomes),
+                **figures_of(yardstick.idle, "idle_"),
+                **figures_of(yardstick.oracle, "oracle_"),
+                "oracle_bound": [plan.bound for plan in yardstick.oracle],
+            }
+        )
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """Means over the episodes, in the rows `idle`, `agent` and `oracle`."""
+        rows = {"idle": "idle_", "agent": "", "oracle": "oracle_"}
+        table = pd.DataFrame(
+            {name: [self.episodes[row + name].mean() for row in rows.values()] for name in FIGURES}, list(rows)
+        )
+        table["score"] = [0.0 if self._yardstick.is_defined else np.nan, self.score, 1 - self.bound_gap]
+        return table
+
+    @cached_property
+    def slots(self) -> pd.DataFrame:
+        """A row for each slot. `demand_kw` is net of solar, and the charges are those after the slot."""
+        task, oracle = self._task, self._yardstick.oracle
+        slot = np.concatenate([np.arange(first, end) for first, end in task.spans])
+        return pd.DataFrame(
+            {
+                "episode": np.repeat(np.arange(len(task.spans)), np.diff(task.spans)[:, 0]),
+                "clock_hour": task.timeline.home.calendar.clock_hour[slot],
+                "hours": task.timeline.home.calendar.hours[slot],
+                "demand_kw": task.timeline.net_kw[slot],
+                "price": task.timeline.price[slot],
+                "grid_kw": np.concatenate(self._draws_kw),
+                "stored_kwh": np.concatenate([stored_kwh[1:] for stored_kwh in self._charges_kwh]),
+                "oracle_grid_kw": np.concatenate([plan.grid_kw for plan in oracle]),
+                "oracle_stored_kwh": np.concatenate([plan.stored_kwh for plan in oracle]),
+            }
+        )
+
+    @cached_property
+    def regret(self) -> pd.DataFrame:
+        """Each action's regret: its slot's objective, plus the best possible after it, minus the best before it.
+
+        It is never negative, and an episode's regrets sum to its `objective` minus its `oracle_bound`.
+        """
+        battery, theta, regrets = self._task.battery, self._task.theta, []
+        for trace, grid_kw, stored_kwh in zip(self._task.traces, self._draws_kw, self._charges_kwh, strict=True):
+            spent = trace.hours * slot_terms(trace, battery, theta, grid_kw)[2]
+            regrets.append((spent + np.diff(cost_to_go(trace, battery, theta, stored_kwh))) / trace.total_hours)
+        regret = np.concatenate(regrets)
+        # Only rounding is removed, so that a fault would still show.
+        regret[(regret < 0) & (regret > -1e-10 * np.abs(self._yardstick.idle_objective).max())] = 0.0
+        return self.slots[["episode", "clock_hour"]].assign(regret=regret)
+
+    @property
+    def regret_by_hour(self) -> pd.Series:
+        """The score lost in each hour of the day. These sum to 1 − score."""
+        lost = np.bincount((self.regret["clock_hour"] + 1e-9).astype(int) % 24, self.regret["regret"], 24)
+        shares = [self._yardstick.share(hour) for hour in lost]
+        return pd.Series(shares, pd.RangeIndex(24, name="hour"), name="score_lost")
+
+    @cached_property
+    def _charges_kwh(self) -> list[Floats]:
+        pairs = zip(self._task.traces, self._draws_kw, strict=True)
+        return [replay(trace, self._task.battery, grid_kw.tolist())[1] for trace, grid_kw in pairs]
+
+    def __repr__(self) -> str:
+        low, high = self.interval
+        score = f"score={self.score:.4f}, interval=({low:.4f}, {high:.4f})" if self._yardstick.is_defined else UNDEFINED
+        return f"Result({self.name}: {score}; {self._task.describe()})"
+
+
+def figures_of(outcomes: Sequence[Any], prefix: str = "") -> dict[str, Floats]:
+    """The columns of `FIGURES`, from plans or outcomes."""
+    variance, cost, objective = np.array([(each.variance, each.cost, each.objective) for each in outcomes]).T
+    return {
+        prefix + name: values
+        for name, values in zip(FIGURES, (variance, cost, cost * 24 / 100, objective), strict=True)
+    }
+
+
+def evaluate(agent: Any, env: Any) -> Result:
+    """Play every episode of `env` once, through its wrappers, and score the agent against the oracle.
+
+    Args:
+        agent: any object with Stable-Baselines3's `predict`, or a function from an observation to an action. It is
+            given one observation at a time, and neither rewards nor `info`.
+        env: from `gym.make`. Use `split="test"` for final figures and `split="validation"` for tuning.
+    """
+    result = Result(task_of(env), play(agent, env), name_of(agent))
+    if not result._yardstick.is_defined:
+        warnings.warn(UNDEFINED, stacklevel=2)
+    return result
+
+
+def name_of(agent: Any) -> str:
+    name = getattr(agent, "name", None) or getattr(agent, "__name__", None)
+    return name if isinstance(name, str) else type(agent).__name__
+
+
+class Comparison(NamedTuple):
+    """The first agent's score minus the second's, with its 95% interval."""
+
+    difference: float
+    interval: tuple[float, float]
+
+
+def compare(first: Result, second: Result) -> Comparison:
+    """Compare two results on the same episodes, paired by episode, which cancels the luck of the days."""
+    one, other = first._yardstick, second._yardstick
+    if first._task.dates != second._task.dates or not np.allclose(one.possible_gain, other.possible_gain, rtol=1e-9):
+        raise ValueError(f"the two results must be of the same task and split; got {first!r} and {second!r}")
+    lead = first._gains - second._gains
+    return Comparison(one.share(lead), one.interval(lead))

@@ -1,0 +1,158 @@
+"""Score many agents on the same episodes, and compare them pair by pair."""
+
+import itertools
+import json
+import math
+import warnings
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..data.files import write_csv, write_figure, write_json, write_text
+from ..envs.observations import OBSERVATIONS
+from ..envs.task import Task
+from ..reports.figures import plot_scores
+from ..reports.tables import benchmark_rows, comparison_rows, markdown, markdown_text
+from ..scoring.evaluation import FIGURES, Result
+from ..scoring.playing import Progress
+from ..scoring.yardstick import UNDEFINED, yardstick_of
+from .contestants import built_in_for, run_named, score_named
+from .provenance import versions, with_absolute_paths
+
+BENCHMARK_FORMAT = 1
+RIVAL = "mpc"
+
+
+@dataclass
+class Entry:
+    """One agent under one observation. Runs that differ only in their seed are one entry."""
+
+    agent: str
+    observation: str
+    sources: list[str] = field(default_factory=list)
+    train_seconds: list[float] = field(default_factory=list)
+    results: list[Result] = field(default_factory=list)
+
+    @property
+    def gains(self) -> np.ndarray:
+        return np.mean([result._gains for result in self.results], axis=0)
+
+
+@dataclass(frozen=True)
+class Benchmark:
+    task: Task
+    entries: list[Entry]
+    table: pd.DataFrame
+    comparisons: pd.DataFrame
+    notes: list[str]
+
+    def to_dict(self) -> dict[str, Any]:
+        yardstick = yardstick_of(self.task)
+        return {
+            "format": BENCHMARK_FORMAT,
+            "task": self.task.describe(),
+            "keywords": with_absolute_paths(self.task.keywords),
+            "versions": versions(),
+            "bound_gap": yardstick.bound_gap,
+            "notes": self.notes,
+            "rows": [
+                row | {"sources": entry.sources, "seed_scores": [result.score for result in entry.results]}
+                for entry, row in zip(self.entries, self.table.to_dict("records"), strict=True)
+            ],
+            "comparisons": self.comparisons.to_dict("records"),
+        }
+
+
+def benchmark(task: Task, extra_agents: list[str], progress: Progress | None = None) -> Benchmark:
+    """Built-in agents play under both observations, a run under its own, and `module:name` under the task's."""
+    yardstick = yardstick_of(task)
+    if not yardstick.is_defined:
+        raise ValueError(f"{UNDEFINED}: {task.describe()}")
+    entries = _entries(task, extra_agents)
+    tasks = {observation: task.replace(observation=observation) for observation in OBSERVATIONS}
+    # Users' agents go first, so that a fault in one shows at once.
+    jobs = [(entry, source) for entry in reversed(entries) for source in entry.sources]
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", UserWarning)
+        for done, (entry, source) in enumerate(jobs, 1):
+            entry.results.append(score_named(source, tasks[entry.observation]))
+            if progress:
+                progress(done, len(jobs))
+
+    table = pd.DataFrame([_row(entry, task) for entry in entries])
+    if "causal-optimum" in built_in_for(task):
+        table["causal_score"] = table["score"] / table.loc[table["agent"] == "causal-optimum", "score"].iloc[0]
+    pairs = [(a, b) for a, b in itertools.permutations(entries, 2) if a.observation == b.observation]
+    leads = [
+        (a.agent, b.agent, a.observation, yardstick.share(a.gains - b.gains), *yardstick.interval(a.gains - b.gains))
+        for a, b in pairs
+    ]
+    comparisons = pd.DataFrame(leads, columns=["agent", "rival", "observation", "difference", "low", "high"])
+    notes = list(dict.fromkeys(str(warning.message) for warning in caught))
+    if yardstick.bound_gap > 1e-9:
+        notes.append(
+            f"Scores use the oracle's bound. Its plans lie within {100 * yardstick.bound_gap:.2g}% of that gain."
+        )
+    return Benchmark(task, entries, table, comparisons, notes)
+
+
+def _entries(task: Task, extra_agents: list[str]) -> list[Entry]:
+    built_in = built_in_for(task)
+    entries = {
+        (name, observation): Entry(name, observation, [name]) for name in built_in for observation in OBSERVATIONS
+    }
+    seeds_seen = set()
+    for name in dict.fromkeys(name for name in extra_agents if name not in built_in):
+        run = run_named(name)
+        if run is None:
+            entries[name, task.observation] = Entry(name, task.observation, [name])
+            continue
+        record = run.record
+        recipe = json.dumps(
+            [record.get(key) for key in ("algo", "steps", "settings", "task", "status", "policy")], sort_keys=True
+        )
+        key = (name if (recipe, record["seed"]) in seeds_seen else recipe, run.observation)
+        seeds_seen.add((recipe, record["seed"]))
+        if key not in entries:
+            taken = any(
+                (entry.agent, entry.observation) == (record["algo"], run.observation) for entry in entries.values()
+            )
+            entries[key] = Entry(f"{record['algo']} ({name})" if taken else record["algo"], run.observation)
+        entries[key].sources.append(name)
+        entries[key].train_seconds.append(record.get("train_cpu_seconds", math.nan))
+    return list(entries.values())
+
+
+def _row(entry: Entry, task: Task) -> dict[str, Any]:
+    yardstick, scores = yardstick_of(task), [result.score for result in entry.results]
+    low, high = yardstick.interval(entry.gains)
+    return {
+        "agent": entry.agent,
+        "observation": entry.observation,
+        "score": yardstick.share(entry.gains),
+        "low": low,
+        "high": high,
+        "seeds": len(scores),
+        "seed_sd": np.std(scores, ddof=1) if len(scores) > 1 else math.nan,
+        "train_seconds": np.mean(entry.train_seconds) if entry.train_seconds else math.nan,
+        **{name: np.mean([result.episodes[name].mean() for result in entry.results]) for name in FIGURES},
+    }
+
+
+def write_benchmark(folder: Path, scored: Benchmark) -> None:
+    write_csv(folder / "benchmark.csv", scored.table)
+    write_csv(folder / "comparisons.csv", scored.comparisons)
+    episodes = [
+        result.episodes.assign(agent=entry.agent, observation=entry.observation, source=source)
+        for entry in scored.entries
+        for source, result in zip(entry.sources, entry.results, strict=True)
+    ]
+    write_csv(folder / "episodes.csv", pd.concat(episodes))
+    write_json(folder / "benchmark.json", scored.to_dict())
+    tables = [markdown(rows) for rows in (benchmark_rows(scored.table), comparison_rows(scored.comparisons, RIVAL))]
+    paragraphs = [markdown_text(scored.task.describe()), *tables, *map(markdown_text, scored.notes)]
+    write_text(folder / "benchmark.md", "\n\n".join(paragraphs) + "\n")
+    write_figure(folder / "benchmark.png", plot_scores(scored.table, scored.task.describe()))

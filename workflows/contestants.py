@@ -1,0 +1,48 @@
+"""Agents as a command line names them: a built-in name, a run folder, or `module:name`."""
+
+import inspect
+import re
+import sys
+from importlib import import_module
+from pathlib import Path
+from typing import Any
+
+from ..agents import BUILT_IN, load_agent
+from ..agents.dynamic import has_causal_optimum
+from ..agents.runs import Run
+from ..envs.single import PrivacyCostEnv
+from ..envs.task import Task
+from ..scoring.evaluation import Result
+from ..scoring.playing import Progress, play
+
+
+def built_in_for(task: Task) -> list[str]:
+    """The built-in agents that a comparison on this task shows, simplest first."""
+    names = ["idle", "random", "constant", "best-effort", "nill", "stepping", "lyapunov", "sdp", "mpc", "pretrained"]
+    return [*names, "causal-optimum"] if has_causal_optimum(task) else names
+
+
+def run_named(name: str) -> Run | None:
+    """The run, if `name` is a folder. A built-in name wins over a folder: write ./mpc for that."""
+    return Run.read(Path(name)) if name not in BUILT_IN and Path(name).is_dir() else None
+
+
+def agent_named(name: str, task: Task, seed: int = 0) -> Any:
+    """In `module:name`, the name is a policy, or a class or function that makes one from its argument `env`."""
+    match = re.fullmatch(r"([\w.]+):(\w+)", name)
+    if not match or Path(name).is_dir():
+        return load_agent(name, task, seed=seed)
+    if "" not in sys.path:
+        sys.path.append("")  # last, so that a file here cannot hide an installed library
+    try:
+        found = getattr(import_module(match[1]), match[2])
+    except (ImportError, AttributeError) as error:
+        raise ValueError(f"cannot load the agent {name!r}: {error}") from None
+    if (inspect.isclass(found) or inspect.isfunction(found)) and "env" in inspect.signature(found).parameters:
+        return found(env=PrivacyCostEnv(task.training()))
+    return found() if inspect.isclass(found) else found
+
+
+def score_named(name: str, task: Task, seed: int = 0, progress: Progress | None = None) -> Result:
+    agent = agent_named(name, task, seed)
+    return Result(task, play(agent, task, progress), agent.name if Path(name).is_dir() else name)

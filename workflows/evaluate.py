@@ -1,0 +1,54 @@
+"""Score one agent, and store what it did."""
+
+from pathlib import Path
+from typing import Any
+
+from ..agents.dynamic import has_causal_optimum
+from ..data.files import write_csv, write_figure, write_json
+from ..envs.registration import STANDARD_ID
+from ..envs.task import Task
+from ..reports.figures import plot_day, plot_regret
+from ..scoring.evaluation import Result
+from .contestants import run_named, score_named
+from .provenance import versions, with_absolute_paths
+
+EVALUATION_FORMAT = 1
+
+
+def task_for(agent: str, env_id: str | None, keywords: dict[str, Any]) -> Task:
+    """A run is scored on the task that it was trained for, but for what the user changes."""
+    run = run_named(agent)
+    if run is not None:
+        own = run.keywords if env_id in (None, run.record["env"]) else {}
+        env_id, keywords = env_id or run.record["env"], {"observation": run.observation} | own | keywords
+    return Task.of_id(env_id or STANDARD_ID, **{"split": "test"} | keywords)
+
+
+def summary_of(result: Result) -> dict[str, Any]:
+    """A result's figures as plain values."""
+    task = result._task
+    summary = {
+        "name": result.name,
+        "task": task.describe(),
+        "split": task.split,
+        "n_episodes": len(result.episodes),
+        "currency": task.timeline.currency,
+        "score": result.score,
+        "interval": result.interval,
+        "bound_gap": result.bound_gap,
+        **result.table.to_dict("index"),
+    }
+    if has_causal_optimum(task) and result._yardstick.is_defined:
+        best_score = score_named("causal-optimum", task).score
+        summary |= {"causal_optimum_score": best_score, "causal_score": result.score / best_score}
+    return summary
+
+
+def write_evaluation(folder: Path, result: Result, summary: dict[str, Any], regret: bool) -> None:
+    write_csv(folder / "episodes.csv", result.episodes)
+    write_figure(folder / "day.png", plot_day(result))
+    if regret:
+        write_csv(folder / "regret.csv", result.regret)
+        write_figure(folder / "regret.png", plot_regret(result))
+    made = {"keywords": with_absolute_paths(result._task.keywords), "versions": versions()}
+    write_json(folder / "evaluation.json", {"format": EVALUATION_FORMAT, **summary, **made})

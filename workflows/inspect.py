@@ -1,0 +1,55 @@
+"""What the readers understood of a file."""
+
+from typing import Any
+
+import pandas as pd
+
+from ..data.metered import gaps_of, metered_home
+from ..data.readers import Load, Prices, ReadError, read_load, read_prices
+
+
+def read_either(paths: list[str], kind: str | None, options: dict[str, Any]) -> Load | Prices:
+    """A file is a load unless it is said to be prices, or can only be read as prices."""
+    source = paths[0] if len(paths) == 1 else paths
+    if kind == "prices":
+        return read_prices(source, **options)
+    try:
+        return read_load(source, **options)
+    except ReadError as load_error:
+        if kind == "load":
+            raise
+        try:
+            return read_prices(source, **options)
+        except ReadError as price_error:
+            also = "" if str(price_error) == str(load_error) else " (for a price file, add --kind prices)"
+            raise ReadError(f"{load_error}{also}") from None
+
+
+def values_of(reading: Load | Prices) -> pd.Series:
+    return reading.kw if isinstance(reading, Load) else reading.cent_per_kwh
+
+
+def facts_of(reading: Load | Prices) -> dict[str, Any]:
+    starts = values_of(reading).index
+    gaps_hours = gaps_of(starts, reading.hours)
+    facts = {
+        "kind": "load" if isinstance(reading, Load) else "prices",
+        "column": reading.column,
+        "unit": reading.unit,
+        "stamps": reading.stamps,
+        "step_minutes": reading.step_minutes,
+        "timezone": str(starts.tz),
+        "start": starts[0].isoformat(),
+        "end": (starts[-1] + pd.Timedelta(hours=reading.hours[-1]).round("ms")).isoformat(),
+        "intervals": len(starts),
+        "gaps": gaps_hours.size,
+        "gap_hours": gaps_hours.sum(),
+    }
+    if isinstance(reading, Prices):
+        facts |= {"mean_cent_per_kwh": reading.mean, "currency": reading.currency}
+    else:
+        facts |= {"total_kwh": reading.total_kwh, "export_kwh": reading.export_kwh, "usable_days": 0}
+        if (reading.step_minutes or 0) <= 1440:
+            home = metered_home(reading, "the load", None)
+            facts |= {"usable_days": home.usable_days.size, "days_left_out": home.left_out_counts}
+    return facts | {"assumptions": list(reading.assumptions)}

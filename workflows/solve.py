@@ -1,0 +1,50 @@
+"""The offline optimum for a task's episodes, beside idle."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..envs.task import Task
+from ..oracle import reference_plan, solve, solve_many
+from ..scoring.evaluation import figures_of
+
+
+def task_to_solve(env_id: str, keywords: dict[str, Any], day: str | None) -> Task:
+    """The bundled home's test days, all of a user's days, or the one episode that starts on `day`."""
+    if day is not None:
+        last_day = _day(day) + Task.of_id(env_id, **keywords | {"split": "all"}).episode_days - 1
+        keywords = keywords | {"first_day": day, "last_day": str(last_day), "split": "all"}
+    return Task.of_id(env_id, **{"split": "all" if "load" in keywords else "test"} | keywords)
+
+
+def _day(day: str) -> np.datetime64:
+    try:
+        return np.datetime64(day, "D")
+    except ValueError:
+        raise ValueError(f"day must be a date like 2010-03-31; got {day!r}") from None
+
+
+def solve_task(task: Task, method: str | None) -> tuple[dict[str, Any], pd.DataFrame]:
+    """The mean figures, and the plans with a row for each slot."""
+    traces, battery, theta = task.traces, task.battery, task.theta
+    plans = [solve(trace, battery, theta, method) for trace in traces] if method else solve_many(traces, battery, theta)
+    idle = [reference_plan(trace, battery, theta) for trace in traces]
+    summary: dict[str, Any] = {"task": task.describe(), "n_episodes": len(traces), "currency": task.timeline.currency}
+    for name, outcomes in (("idle", idle), ("oracle", plans)):
+        summary[name] = {figure: values.mean() for figure, values in figures_of(outcomes).items()}
+    summary["oracle"]["bound"] = np.mean([plan.bound for plan in plans])
+    slots = {
+        "date": np.repeat(task.dates, [len(trace) for trace in traces]),
+        **{
+            name: np.concatenate([getattr(trace, name) for trace in traces])
+            for name in ("hours", "demand_kw", "solar_kw", "price")
+        },
+        **{
+            name: np.concatenate([getattr(plan, name) for plan in plans])
+            for name in ("grid_kw", "stored_kwh", "water_level")
+        },
+    }
+    if len(traces) == 1:
+        summary["plan"] = {name: slots[name] for name in ("grid_kw", "stored_kwh", "water_level")}
+    return summary, pd.DataFrame(slots)
