@@ -13,7 +13,7 @@ _SPACES = " \t\r\n\u00a0\u202f\u2009\u200b\ufeff"
 _SUFFIX = r"\s*(?:[kKM]?[wW][hH]?|[A-Z]{3}|[€£$p])$"
 _DIGITS = r"[-+]?(?:[0-9][0-9.,]*|[.,][0-9]+)(?:[eE][-+]?[0-9]+)?"
 _FLOAT = r"^[-+]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?$"
-_NUMBER = re.compile(rf"[-+−]?[€£$]?[-+−]?(?:[0-9][0-9.,'’\s]*|[.,][0-9]+)(?:[eE][-+]?[0-9]+)?(?:{_SUFFIX})?")
+_NUMBER = re.compile(rf"[-+−(]?[€£$]?[-+−]?(?:\d[\d.,'’\s]*|[.,]\d+)(?:[eE][-+]?\d+)?[-)]?(?:{_SUFFIX})?")
 _SAMPLE_SIZE = 120
 
 
@@ -59,7 +59,10 @@ def parse_numbers(column: pa.ChunkedArray, name: str, separator: str, request: R
         values = column.to_numpy()
     else:
         cells, codes = distinct(column)
-        values = _parse_distinct(cells, name, separator, request)[codes]
+        parsed = _parse_distinct(cells, name, separator, request)
+        values = parsed[codes]
+        if marks := sorted({clean(cell)[:20] for cell in cells.filter(np.isnan(parsed))[:5].to_pylist()} - {""}):
+            request.assume(f'In "{name}", cells that say {" or ".join(map(repr, marks))} have no value.')
     if np.isinf(values).any():
         raise ReadError(f'Column "{name}" holds an infinite value.')
     return values
@@ -67,12 +70,16 @@ def parse_numbers(column: pa.ChunkedArray, name: str, separator: str, request: R
 
 def _parse_distinct(cells: pa.Array, name: str, separator: str, request: Request) -> Floats:
     text = pc.utf8_trim(cells, _SPACES + "=\"'")
-    if not pc.all(pc.match_substring_regex(text, r"^[-0-9.,]*$")).as_py():
+    if not pc.all(pc.match_substring_regex(text, r"^-?[0-9.,]*$")).as_py():
+        text = pc.utf8_normalize(text, "NFKC")
         suffixes = pc.unique(pc.extract_regex(text, rf"[0-9](?P<unit>{_SUFFIX})").drop_null().flatten()[0])
         if len({suffix.strip().lower() for suffix in suffixes.to_pylist()}) > 1:
             raise ReadError(f'Column "{name}" mixes units: {", ".join(map(str.strip, suffixes.to_pylist()))}.')
         text = pc.replace_substring_regex(text, rf"{_SUFFIX}|[€£$'’{_SPACES}]", "")
         text = pc.replace_substring_regex(text, "[−–]", "-")
+        # Accountants write a negative number as (1.5) or 1.5-, and spreadsheets write a failed formula as #DIV/0!.
+        text = pc.replace_substring_regex(text, r"^\(([0-9.,]+)\)$|^([0-9.,]+)-$", r"-\1\2")
+        text = pc.replace_substring_regex(text, "^#.*", "#")
     mark = _decimal_mark(text.filter(pc.match_substring_regex(text, f"^{_DIGITS}$")), name, separator, request)
     grouping = "." if mark == "," else ","
     is_grouped = pc.match_substring_regex(text, rf"^[-+]?[1-9][0-9]{{0,2}}(?:[{grouping}][0-9]{{3}})+(?:[{mark}]|$)")

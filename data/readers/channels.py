@@ -64,7 +64,7 @@ def choose(
         positions = tuple(numeric[name] for name in columns)
         built = []
         for together in [[part] for part in parts] if apart else [list(parts)]:
-            shown = " + ".join(part.short_label for part in together)
+            shown = " + ".join(filter(None, (part.short_label for part in together)))
             name = " + ".join(columns) + (f" where {shown}" if shown else "")
             rows = np.sort(np.concatenate([part.rows for part in together]))
             built.append(Channel(positions, rows, together[0].label, name))
@@ -81,6 +81,7 @@ def choose(
     if exported := [group for group in exported if not words.NOT_ELECTRICITY.search(fold(group.label))]:
         return imports, channels(names, exported, apart=True)
     beside = [name for name in _measurements(list(numeric), request) if _is_export(name)]
+    beside = [name for name in beside if not words.SOLAR.search(fold(name))]
     beside = [
         name for name in beside if bool(words.COUNTER.search(fold(name))) == bool(words.COUNTER.search(fold(names[0])))
     ]
@@ -96,7 +97,7 @@ def mark_directions(table: Table, times: Times) -> Table:
 
     def direction(lines: Iterable[str]) -> str:
         text = " | ".join(map(fold, lines))
-        return "export" if words.EXPORT_IN_TITLE.search(text) and not re.search(r"\b1 [89] 0\b", text) else ""
+        return "export" if words.EXPORT_IN_TITLE.search(text) and not re.search(r"\b1 [89] 0\b", text) else "import"
 
     untimed = np.flatnonzero(times.wall == NO_TIME)[:_MOST_HEADING_ROWS]
     headings = [(0, direction(table.title))]
@@ -105,7 +106,7 @@ def mark_directions(table: Table, times: Times) -> Table:
         if table.names[0] in cells and rows[-1] + 1 < table.n_rows:
             headings.append((rows[-1], direction(cell for cell in cells if cell not in table.names)))
     firsts, labels = zip(*headings, strict=True)
-    if not any(labels):
+    if "export" not in labels:
         return table
     column = pa.array(labels).take(np.searchsorted(firsts, np.arange(table.n_rows), side="right") - 1)
     return replace(table, names=[*table.names, "direction"], columns=[*table.columns, pa.chunked_array([column])])
@@ -128,18 +129,24 @@ def _key_columns(table: Table, samples: list[list[str]], times: Times) -> list[i
 def _groups(table: Table, keys: list[int], times: Times) -> list[_Group]:
     timed = np.flatnonzero(times.wall != NO_TIME)
     combined = np.zeros(len(timed), np.int64)
-    varying = []
+    varying, steady = [], {}
     for position in keys:
         cells, codes = distinct(table.columns[position])
-        codes = pd.factorize(np.array([clean(cell).lower() for cell in cells.to_pylist()], object))[0][codes[timed]]
-        if codes.min() < codes.max():
+        spellings = [clean(cell) for cell in cells.to_pylist()]
+        codes = codes[timed]
+        filled = {spellings[code].lower(): spellings[code] for code in np.unique(codes) if spellings[code]}
+        # Rows without a value often leave their unit or currency blank too.
+        if len(filled) < 2:
+            steady[position] = "".join(filled.values())
+        else:
+            codes = pd.factorize(np.array([spelling.lower() for spelling in spellings], object))[0][codes]
             varying.append(position)
             combined = pd.factorize(combined * len(cells) + codes)[0]
     if combined.max() > _MOST_LABELS:
         raise ReadError(f"The table mixes more than {_MOST_LABELS:,} meters or registers.")
     groups = []
     for rows in np.split(timed[np.argsort(combined, kind="stable")], np.cumsum(np.bincount(combined))[:-1]):
-        cell = {position: clean(table.columns[position][rows[0]].as_py()) for position in keys}
+        cell = {position: clean(table.columns[position][rows[0]].as_py()) for position in varying} | steady
         sources = [position for position in keys if words.SOURCE_KEY.search(fold(table.names[position]))]
         label, short_label, source = (" ".join(filter(None, map(cell.get, part))) for part in (keys, varying, sources))
         groups.append(_Group(label, short_label, source, rows))

@@ -16,10 +16,15 @@ class ReadError(ValueError):
     """A file or Series cannot be read without guessing. The message names the cause and what settles it."""
 
 
+def too_large(what: str, limit_bytes: int) -> ReadError:
+    """The error for something over a size limit."""
+    return ReadError(f"{what} is over the limit of {limit_bytes // MIB:,} MiB. Export a shorter period.")
+
+
 def check_size(n_bytes: int, limit_bytes: int, what: str) -> None:
     """Refuse `what` if it is over its limit."""
     if n_bytes > limit_bytes:
-        raise ReadError(f"{what} is over the limit of {limit_bytes // MIB:,} MiB. Export a shorter period.")
+        raise too_large(what, limit_bytes)
 
 
 def check_shape(n_rows: int, n_columns: int) -> None:

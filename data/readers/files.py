@@ -13,7 +13,7 @@ from typing import IO
 
 from . import errors
 from .binary_tables import parquet_table, workbook_tables
-from .errors import ReadError, check_size
+from .errors import ReadError, check_size, too_large
 from .green_button import green_button_table
 from .json_table import json_table
 from .model import Request, Table
@@ -49,8 +49,7 @@ def _unpack(data: bytes, depth: int, room_bytes: int) -> list[bytes]:
     if not is_gzip and not data.startswith(b"PK\x03\x04"):
         return [data]
     try:
-        members = [_read_within(gzip.GzipFile(fileobj=io.BytesIO(data)), room_bytes)] if is_gzip else None
-        members = members or _zip_members(data, room_bytes)
+        members = _gzip_members(data, room_bytes) if is_gzip else _zip_members(data, room_bytes)
     except ReadError:
         raise
     except _DAMAGED_ARCHIVE as error:
@@ -65,6 +64,10 @@ def _unpack(data: bytes, depth: int, room_bytes: int) -> list[bytes]:
         room_bytes -= sum(map(len, unpacked))
         contents += unpacked
     return contents
+
+
+def _gzip_members(data: bytes, room_bytes: int) -> list[bytes]:
+    return [_read_within(gzip.GzipFile(fileobj=io.BytesIO(data)), room_bytes)]
 
 
 def _zip_members(data: bytes, room_bytes: int) -> list[bytes] | None:
@@ -102,7 +105,7 @@ def _read_within(stream: gzip.GzipFile | IO[bytes], room_bytes: int) -> bytes:
 
 def _check_room(n_bytes: int, room_bytes: int) -> None:
     if n_bytes > room_bytes:
-        check_size(errors.MAX_UNPACKED_BYTES + 1, errors.MAX_UNPACKED_BYTES, "The unpacked archive")
+        raise too_large("The unpacked archive", errors.MAX_UNPACKED_BYTES)
 
 
 def _parse(data: bytes, request: Request) -> list[Table]:
@@ -139,6 +142,5 @@ def _to_utf8(data: bytes) -> bytes:
         except UnicodeDecodeError:
             # Digits are the same in every code page, so a wrong one can garble only a name.
             data = data.decode("cp1252", errors="replace").encode()
-    if b"\0" in data[:4096].rstrip(b"\0"):
-        raise ReadError("The file is not text, nor a gzip, zip, xlsx or Parquet file.")
-    return data.removeprefix(codecs.BOM_UTF8).rstrip(b"\0\x1a")
+    # Loggers pad with NULs after a power cut, and old programs end a file with Ctrl-Z.
+    return data.removeprefix(codecs.BOM_UTF8).replace(b"\0", b"").rstrip(b"\x1a")

@@ -41,7 +41,8 @@ def green_button_table(text: str, request: Request) -> Table:
     """A row for each electricity reading, with its channel and unit."""
     entries = _entries(text)
     types = [entry for entry in entries if entry.reading_type is not None]
-    owners = {link: entry for entry in entries for link in entry.links["related"]}
+    owners = {link: entry for entry in entries if not entry.readings for link in entry.links["self"]}
+    owners |= {link: entry for entry in entries for link in entry.links["related"]}
     rows = []
     for block in (entry for entry in entries if entry.readings):
         number, kind = _type_of(block, owners, types)
@@ -111,7 +112,7 @@ def _type_of(block: _Entry, owners: dict[str, _Entry], types: list[_Entry]) -> t
     """A block's reading type and its number in the feed: block → meter reading → reading type."""
     if len(types) < 2:
         return 1, (types and types[0].reading_type) or {}
-    parents = block.links["up"] + [link.rpartition("/")[0] for link in block.links["self"]] + block.links["self"]
+    parents = [link.rsplit("/", cuts)[0] for link in block.links["up"] + block.links["self"] for cuts in (0, 1)]
     related = {link for parent in parents if parent in owners for link in owners[parent].links["related"]}
     for number, entry in enumerate(types, start=1):
         if related.intersection(entry.links["self"]):

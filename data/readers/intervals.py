@@ -131,12 +131,19 @@ def _label(utc: int, readings: Readings) -> str:
     return f"{to_index(np.array([utc]), readings.zone)[0]:%Y-%m-%d %H:%M:%S}"
 
 
+def _check_no_overlap(starts: Nanos, lengths: Nanos, readings: Readings) -> None:
+    overlapping = starts[1:][starts[1:] < (starts + lengths)[:-1]]
+    if len(overlapping):
+        raise ReadError(f'Two intervals of "{readings.name}" overlap at {_label(overlapping[0], readings)}.')
+
+
 def _from_counter(readings: Readings, has_step: bool, request: Request) -> Intervals:
     request.assume("The values are a cumulative counter; the energy between two readings is spread evenly.")
     utc = readings.utc
     if readings.lengths is not None and readings.stamps == "start":
         request.assume("Each counter reading is taken at the end of its row's interval.")
-        utc = np.maximum.accumulate(utc + readings.lengths - np.arange(len(utc))) + np.arange(len(utc))
+        _check_no_overlap(utc, readings.lengths, readings)
+        utc = utc + readings.lengths
     lengths = np.diff(utc)
     kw = counter_energy(utc, readings.values, request) / (lengths / HOUR)
     return Intervals(utc[:-1], lengths, kw, commonest(lengths) if has_step else None, "instant", cumulative=True)
@@ -153,7 +160,7 @@ def _from_samples(readings: Readings, request: Request) -> Intervals:
     if readings.unit.quantity != "price":
         limit = max(_HOLD_SPACINGS * int(np.median(spacings)), readings.layout.hold_minutes * MINUTE)
         # A sensor that reports only changes is rightly silent while a solar home imports nothing.
-        is_silence = spacings > np.where((values == 0) & (readings.layout.hold_minutes > 60), DAY, limit)
+        is_silence = spacings > np.where((values == 0) & readings.layout.reports_changes, DAY, limit)
         if is_silence.any():
             request.assume(f"Silences of over {limit / MINUTE:.3g} minutes are gaps ({is_silence.sum():,}).")
         values = np.where(is_silence, np.nan, values)
@@ -173,8 +180,11 @@ def _from_steps(readings: Readings, grid: Nanos, is_regular: bool, request: Requ
         steps = _steps(grid, is_regular) if stamps == "start" else _steps(-grid[::-1], is_regular)[::-1]
         lengths = steps[np.searchsorted(grid, utc)]
     starts = utc if stamps == "start" else utc - lengths
-    if (overlaps := np.flatnonzero(starts[1:] < (starts + lengths)[:-1])).size:
-        raise ReadError(f"Intervals overlap at {_label(starts[overlaps[0] + 1], readings)}.")
+    # A day that is written as 24 hours long has 23 in spring.
+    lengths = lengths - HOUR * (
+        (lengths > 3 * HOUR) & (lengths - np.diff(starts, append=starts[-1] + lengths[-1]) == HOUR)
+    )
+    _check_no_overlap(starts, lengths, readings)
     if readings.unit.quantity == "price":
         lengths = _whole_hours(starts, lengths, readings, request)
     step = commonest(lengths)

@@ -20,6 +20,7 @@ class Layout:
         cumulative: False if energy values are never a running counter.
         zero_if_marked: A status column; where it is filled, an empty value means zero.
         hold_minutes: How long an irregular sample may hold before the silence counts as a gap.
+        reports_changes: Whether a sensor is silent for as long as its value stays the same.
         remark: A caution to pass on with the result.
     """
 
@@ -35,6 +36,7 @@ class Layout:
     cumulative: bool | None = False
     zero_if_marked: str | None = None
     hold_minutes: int = 60
+    reports_changes: bool = False
     remark: str | None = None
 
 
@@ -47,7 +49,15 @@ REDD = Layout("REDD and UK-DALE", unit="W", stamps="instant", hold_minutes=5)
 LAYOUTS = (
     Layout("PG&E", ("^type$", "^start time$", "^end time$"), dayfirst=False, usual_zone="America/Los_Angeles"),
     Layout("SDG&E", ("^meter number$", "^start time$", "^duration$"), dayfirst=False, usual_zone="America/Los_Angeles"),
-    Layout("Home Assistant", ("entity id$", "^state$"), "^state$", stamps="instant", cumulative=None, hold_minutes=180),
+    Layout(
+        "Home Assistant",
+        ("entity id$", "^state$"),
+        "^state$",
+        stamps="instant",
+        cumulative=None,
+        hold_minutes=180,
+        reports_changes=True,
+    ),
     Layout("Enedis", ("horodate$", "^valeur"), "^valeur", stamps="end", dayfirst=True, usual_zone="Europe/Paris"),
     Layout("ESB Networks", ("^read value$", "^read type$"), dayfirst=True, usual_zone="Europe/Dublin"),
     Layout("Fluvius", ("^ean", "^regist(er|re)$", "^volume$"), "^volume$", dayfirst=True, usual_zone="Europe/Brussels"),
@@ -66,7 +76,14 @@ LAYOUTS = (
     Layout("Low Carbon London", ("kwh hh",), "kwh hh", stamps="end", dayfirst=True, clock="UTC"),
     Layout("UCI household", ("^global active power$",), "^global active power$", unit="kW", dayfirst=True),
     Layout("REFIT", ("^unix$", "^aggregate$"), "^aggregate$", unit="W", stamps="instant", hold_minutes=5),
-    Layout("Pecan Street", ("^(local ?(15 ?min|minute|hour)|dataid)$", "^grid$"), "^grid$", unit="kW", dayfirst=False),
+    Layout(
+        "Pecan Street",
+        ("^(local ?(15 ?min|minute|hour)|dataid)$", "^grid$"),
+        "^grid$",
+        unit="kW",
+        dayfirst=False,
+        remark='In Pecan Street files "grid" is net of solar. For what the home used, pass column="grid + solar".',
+    ),
     Layout("Shelly EM", ("date time utc$", "^active energy wh"), "^active energy wh", summed=True, stamps="start"),
     Layout("Emporia", ("time bucket",), r"mains [abc] k", summed=True, stamps="start", dayfirst=False),
     Layout("Datadis", ("cups$", "^fecha$", "^hora$"), "^(consumo|ae) ", stamps="end", dayfirst=True),

@@ -44,6 +44,8 @@ def _rows(records: Iterator[list[str]], request: Request) -> Iterator[tuple[str,
                 channel, day = record + [""] * 9, []
             elif channel and channel[4][:1].upper() in _FLOWS:
                 day = _day(record, channel, request)
+        elif len(list(filter(None, record))) > 24:
+            raise ReadError(f"A NEM12 row of values starts with {record[0][:20]!r}, not with 300.")
     yield from map(tuple, day)
 
 

@@ -126,9 +126,8 @@ def _unit(
     table: Table, position: int, cell: str, channel: Channel, layout: Layout, values: Floats, request: Request
 ) -> Unit:
     name = table.names[position]
-    # In a title, a lone W is a unit only as a whole cell or in brackets: it may also be a street's or a person's.
-    title = " ".join(re.sub(r"(?<![|(\[:]) \bW\b|\bW\b(?= *[^|)\] ])|[Ww]atts?\b", "", line) for line in table.title)
-    stated = [name, channel.label, re.sub(r"[\d.,]", "", cell), title]
+    title = table.title if request.prices else [_load_units_in_title(table)]
+    stated = [name, channel.label, re.sub(r"[\d.,]", "", cell), *title]
     parse = price_unit if request.prices else load_unit
     unit = parse(stated)
     if request.unit:
@@ -143,6 +142,12 @@ def _unit(
     if unit.quantity == "energy" and unit.cumulative is None and words.COUNTER.search(words.fold(name)):
         return replace(unit, cumulative=True)
     return unit
+
+
+def _load_units_in_title(table: Table) -> str:
+    # In a title, W is a unit only as a whole cell or in brackets: it may also be a street's or a person's name.
+    lines = (re.sub(r"(?<![|(\[:]) \bW\b|\bW\b(?= *[^|)\] ])|\b[Ww]atts?\b", "", line) for line in table.title)
+    return " ".join({f"({unit.name})" for line in lines if (unit := load_unit([line]))})
 
 
 def _unit_advice(values: Floats, request: Request) -> str:
@@ -195,6 +200,7 @@ def _mend_lengths(utc: Nanos, lengths: Nanos, zone: tzinfo) -> Nanos | None:
     sound = (lengths > 0) & (lengths < 400 * DAY)
     if not sound.any():
         return None
-    odd = np.flatnonzero(sound & (lengths != commonest(lengths[sound])))
+    usual = commonest(lengths[sound])
+    odd = np.flatnonzero(sound & (lengths != usual) & (usual <= HOUR))
     sound[odd] = offsets_at(utc[odd] - 2 * HOUR, zone) == offsets_at(utc[odd] + 2 * HOUR, zone)
     return fill_forward(lengths, sound)

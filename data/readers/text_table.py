@@ -25,7 +25,10 @@ _MOST_UNEVEN_ROWS = 1_000
 # In order of preference: a semicolon file may hold decimal commas, and any file may hold spaces.
 _SEPARATORS = "\t;|, "
 _QUOTED_LINE = re.compile(rb'^"((?:[^"\n]|"")*+)"[,;]*(?=\r?$)', re.MULTILINE)
-NO_TABLE = "No table of times and values was found. Each row needs a date with a time of day, and a number."
+NO_TABLE = (
+    "No table of times and values was found. Each row needs a number and a date with a time of day, "
+    "written out or as a Unix time."
+)
 
 Row = Sequence[str]
 

@@ -69,8 +69,11 @@ def find_times(table: Table, samples: list[list[str]], layout: Layout, request: 
     elif times.lengths is None:
         times = replace(times, lengths=_durations(table))
     named = [table.names[position] for position in (main.position, main.clock_position) if position is not None]
-    zone_lines = [line for line in table.title if re.search("time ?zone|zeitzone", line, re.IGNORECASE)]
-    zone_name = times.zone_name or zone_in_text(" ".join(named + zone_lines))
+    named += [line for line in table.title if words.ZONE.search(words.fold(line))]
+    for name, cells in zip(table.names, samples, strict=True):
+        if words.ZONE.search(words.fold(name)) and len(set(cells)) == 1:
+            named.append(cells[0])
+    zone_name = times.zone_name or zone_in_text(" ".join(named))
     return replace(times, stamps=stamps, zone_name=zone_name, positions=frozenset(kinds))
 
 
@@ -112,7 +115,9 @@ def _moments(table: Table, samples: list[list[str]], kinds: dict[int, str]) -> l
     clocks = clocks or [position for position, kind in kinds.items() if kind == "hour number"]
     moments = []
     for clock in clocks if dates else []:
-        date = max((position for position in dates if position < clock), default=dates[0])
+        # "Until (time)" goes with "Until (date)" wherever that stands; otherwise a time follows its date.
+        own = [position for position in dates if role(position) == role(clock)] or dates
+        date = max((position for position in own if position < clock), default=own[0])
         moments.append(_Moment(kinds[clock], date, clock, role(clock, date)))
     whole = [position for position, kind in kinds.items() if kind in ("datetime", "range", "epoch", "timestamp")]
     whole = [position for position in whole if not (clocks and position in dates)]

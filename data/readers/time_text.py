@@ -75,8 +75,8 @@ def _match(shape: str) -> tuple[re.Match[str], ...]:
     stop = len(shape.rstrip(" \"'"))
     start = stop - len(shape[:stop].lstrip(" =\"'"))
 
-    # Blanking the rest keeps the positions while letting `^` and the separators match.
     def moment(left: int, right: int) -> re.Match[str] | None:
+        # A lone time of day needs a separator before it, which blanking what precedes it provides.
         found = _MOMENT.fullmatch(shape[:right], left) or _MOMENT.fullmatch(" " * left + shape[left:right])
         named = [part for part in found.group("first", "second") if part and part[0] != "0"] if found else []
         return found if left < right and len(named) < 2 and all(map(_month, named)) else None
@@ -96,7 +96,7 @@ def _month(name: str) -> int:
 
 
 def time_kind(cell: str) -> str | None:
-    """ "datetime", "date", "clock", "range", "clock range" or "epoch"; None if the cell is not a time."""
+    """One of "datetime", "date", "clock", "range", "clock range" and "epoch"; None if the cell is not a time."""
     if len(cell) > _LONGEST_CELL:
         return None
     if re.fullmatch(r"[0-9]+(\.[0-9]*)?", cell):
@@ -220,7 +220,7 @@ def _date_order(readings: dict[str, Nanos], example: str, usual_dayfirst: bool |
     if len(likely) > 1 and "year first" in likely:
         likely.remove("year first")
     if len(likely) == 1:
-        if len(consecutive.keys() - {"year first"} - {likely[0]}):
+        if consecutive.keys() - {"year first", likely[0]}:
             request.assume(f"Dates such as {example} are read {likely[0]}, because only then do the days follow on.")
         return likely[0]
     if np.array_equal(readings["day first"], readings["month first"]):

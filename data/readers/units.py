@@ -28,10 +28,10 @@ KW = Unit("kW", "power", 1.0)
 CENT_PER_KWH = Unit("cent/kWh", "price", 1.0)
 # Longer spellings come first, and are taken out of the text once they match.
 _LOAD_UNITS = {
-    r"kwhs?|kw h|kilo ?watt ?hours?": Unit("kWh", "energy", 1.0),
-    r"mwh": Unit("MWh", "energy", 1e3),
-    r"whs?|watt ?hours?": Unit("Wh", "energy", 1e-3),
-    r"kw|kwatts?|kilo ?watts?": KW,
+    r"kwhs?|kw h|kilowh|(?:kilo|k)watts? ?hours?": Unit("kWh", "energy", 1.0),
+    r"mwh|megawatt ?hours?": Unit("MWh", "energy", 1e3),
+    r"whs?|w h|watt ?hours?": Unit("Wh", "energy", 1e-3),
+    r"kw|kwatts?|kilowatts?": KW,
     r"w|watts?": Unit("W", "power", 1e-3),
 }
 _CODES = "eur gbp usd chf nok sek dkk pln czk huf ron bgn aud nzd cad jpy"
@@ -51,7 +51,8 @@ def load_unit(texts: Iterable[str]) -> Unit | None:
             rest, n_matches = re.subn(rf"\b(?:{spelling})\b", "", rest)
             if n_matches:
                 found.append(unit)
-        if len(found) == 1:
+        # Beside another unit, a lone W is more likely an initial or a point of the compass.
+        if len(found) == 1 or (len(found) == 2 and found[1].name == "W" and not re.search(r"[(\[]W[)\]]", text)):
             return found[0]
     return None
 

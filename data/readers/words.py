@@ -6,9 +6,10 @@ import unicodedata
 
 def fold(text: str) -> str:
     """Lower-case words without accents or punctuation: "Zählerstand_kWh" gives "zahlerstand kwh"."""
-    text = re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z])", " ", text[:500])
+    text = re.sub(r"(?<=[a-z]{2})(?<![a-z]k(?=W))(?=[A-Z][a-z])|(?<=[a-z])(?=[kKM]W)", " ", text[:500])
     text = "".join(c for c in unicodedata.normalize("NFKD", text.casefold()) if not unicodedata.combining(c))
-    return " ".join(re.findall(r"[^\W_]+", text))
+    # A prefix that has come loose from its unit would leave a unit a thousand times too small.
+    return re.sub(r"\b(k|kilo|m(?= wh)|mega) (?=w(?:hs?|atts?)?\b)", r"\1", " ".join(re.findall(r"[^\W_]+", text)))
 
 
 def _words(patterns: str) -> re.Pattern[str]:
@@ -18,13 +19,14 @@ def _words(patterns: str) -> re.Pattern[str]:
 
 TIME = _words(
     "*time* *date* datum* *zeit* *stamp* tijd* fecha hora* horodate heure hour* unix* epoch* ts tstp utc mtu "
-    "start* end from period* last_changed dt t"
+    "start* end from von van begin* period* last_changed dt t"
 )
-START = _words("start* *start from von van vanaf ab begin* debut inicio desde fra")
+START = _words("start* *start from von anfang van vanaf ab begin* debut inicio desde fra")
 END = _words(
     "end ends ending end?date end?time enddatum enduhrzeit *periodend deliveryend ende to until till bis tot "
     "eind* fin hasta til"
 )
+ZONE = _words("time_?zone zeitzone tz times timestamps")
 HOUR_NUMBER = _words("hour hora heure stunde uur")
 DURATION = _words("duration* dauer interval_length pas")
 
@@ -52,6 +54,7 @@ NEUTRAL = _words(
     "active real energy energie power electric* elec strom gemessener measured meter metered whole in en from the of "
     "per hh half hour interval value mean average avg sensor global a b c l[123] k?wh?s? k?watts?"
 )
+SOLAR = _words("solar pv")
 NET = _words("net netto")
 COUNTER = _words("cumul* counter *hlerstand meterstand meter_reading odometer lifetime")
 PRICE = _words("*price* *preis* *prijs* prix precio *pris tariff rate rates")

@@ -5,7 +5,6 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
-from pytest import approx  # noqa: PT013
 
 from metergym.data.readers import ReadError, read_load, read_prices
 
@@ -45,7 +44,7 @@ def test_pge_columns(write, header, cells, export_kwh):
     )
     load = read_load(path, timezone=PACIFIC)
     assert list(load.kw) == [1, 2]
-    assert (start(load), load.export_kwh) == ("2025-01-05T23:30:00-08:00", approx(export_kwh))
+    assert (start(load), load.export_kwh) == ("2025-01-05T23:30:00-08:00", pytest.approx(export_kwh))
 
 
 def test_pge_autumn_day_of_24_rows_leaves_an_hour_missing(write):
@@ -108,15 +107,15 @@ def history(write, entity, states, minutes=None):
 )
 def test_home_assistant_counters(write, states, total_kwh):
     load = read_load(history(write, "sensor.energy", states), unit="kWh")
-    assert (load.total_kwh, load.unit) == (approx(total_kwh), "kWh cumulative")
+    assert (load.total_kwh, load.unit) == (pytest.approx(total_kwh), "kWh cumulative")
 
 
 def test_home_assistant_phases_are_added_before_exports_are_split_off(write):
     first = history(write, "sensor.power_l1", [1000, 2000, 0], [0, 30, 60])
     second = history(write, "sensor.power_l2", [-400, -3000, 0], [0, 45, 60])
     load = read_load([first, second], unit="W")
-    assert (list(load.kw), list(load.hours)) == (approx([0.6, 1.6, 0]), [0.5, 0.25, 0.25])
-    assert load.export_kwh == approx(0.25)
+    assert (list(load.kw), list(load.hours)) == (pytest.approx([0.6, 1.6, 0]), [0.5, 0.25, 0.25])
+    assert load.export_kwh == pytest.approx(0.25)
 
 
 def test_home_assistant_with_two_sensors_asks_which(write):
@@ -125,10 +124,10 @@ def test_home_assistant_with_two_sensors_asks_which(write):
         for name, watts in [("sensor.oven", 100), ("sensor.grid", 300)]
     ]
     path = write(*lines[0], *lines[1][1:])
-    with pytest.raises(ReadError, match='column="sensor.oven"'):
+    with pytest.raises(ReadError, match=r'column="sensor.oven"'):
         read_load(path, unit="W")
-    assert list(read_load(path, unit="W", column="grid").kw) == approx([0.3, 0.3])
-    assert list(read_load(path, unit="W", column="grid + oven").kw) == approx([0.4, 0.4])
+    assert list(read_load(path, unit="W", column="grid").kw) == pytest.approx([0.3, 0.3])
+    assert list(read_load(path, unit="W", column="grid + oven").kw) == pytest.approx([0.4, 0.4])
 
 
 def test_enedis_with_mixed_steps_and_a_gap(write):
@@ -149,19 +148,23 @@ def test_esb_in_kwh_with_exports_that_start_late(write):
         "10000000001,000011,0.1,Active Import Interval (kWh),02-01-2025 00:30",
     )
     load = read_load(path, timezone="Europe/Dublin")
-    assert (kwh(load), load.export_kwh, start(load)) == ([0.1, 0.2, 0.3], approx(0.8), "2025-01-02T00:00:00+00:00")
+    assert (kwh(load), load.export_kwh, start(load)) == (
+        [0.1, 0.2, 0.3],
+        pytest.approx(0.8),
+        "2025-01-02T00:00:00+00:00",
+    )
 
 
 @pytest.mark.parametrize(
     "header",
     [
-        "From (date);From (time);Until (date);Until (time);EAN code;Meter;Meter type;Register;Volume;Unit;Validation status",
+        "From (date);From (time);Until (date);Until (time);EAN code;Meter;Meter type;Register;Volume;Unit;Status",
         "Van Datum;Van Tijdstip;Tot Datum;Tot Tijdstip;EAN;Meter;Metertype;Register;Volume;Eenheid;Validatiestatus",
     ],
 )
 def test_fluvius_in_english_through_the_spring_change(write, header):
     rows = [
-        f'30/03/2025;{begin}:00;30/03/2025;{end}:00;="541400000000000000";1SAG1;Digital meter;{register};{volume};kWh;{status}'
+        f'30/03/2025;{begin}:00;30/03/2025;{end}:00;="5414";1SAG1;Digital;{register};{volume};kWh;{status}'
         for begin, end, rate in [("01:30", "01:45", "Night"), ("01:45", "03:00", "Night"), ("03:00", "03:15", "Day")]
         for register, volume, status in [
             (f"Offtake {rate}", "0,250", "Read"),
@@ -219,7 +222,7 @@ def test_tinetz_has_daily_totals_beside_the_quarter_hours(write, daily_first):
         "kWh;;;kWh;;",
     ]
     load = read_load(write(*title, "DATE_FROM;DATE_TO;VALUE;DATE_FROM;DATE_TO;VALUE", *rows), timezone=VIENNA)
-    assert (load.total_kwh, len(load.kw), start(load)) == (approx(19.2), 192, "2025-01-01T00:00:00+01:00")
+    assert (load.total_kwh, len(load.kw), start(load)) == (pytest.approx(19.2), 192, "2025-01-01T00:00:00+01:00")
 
 
 def test_graz_leaves_zero_empty(write):
@@ -324,7 +327,7 @@ def test_graz_leaves_zero_empty(write):
                 line
                 for code, scale in [("1.9.0", 0), ("2.9.0", 7)]
                 for line in (
-                    "Zählpunktbezeichnung;Kennzahl;Zählernummer;Exportiere ab;Exportiere bis;Exportiere ab;Exportiere bis",
+                    "Zählpunkt;Kennzahl;Zählernummer;Exportiere ab;Exportiere bis;Exportiere ab;Exportiere bis",
                     f"AT009;1-1:{code} P.01;;02.01.2025;02.01.2025;00:00;00:00",
                     "Startdatum;Startuhrzeit;Enddatum;Enduhrzeit;Verbrauch (in kWh); Status",
                     f"02.01.2025;00:00;02.01.2025;00:15;{scale},1;",
@@ -338,15 +341,15 @@ def test_graz_leaves_zero_empty(write):
 )
 def test_austrian_portals(write, lines, encoding):
     load = read_load(write(*lines, encoding=encoding), timezone=VIENNA)
-    assert (kwh(load), start(load)) == (approx([0.1, 0.2]), "2025-01-02T00:00:00+01:00")
+    assert (kwh(load), start(load)) == (pytest.approx([0.1, 0.2]), "2025-01-02T00:00:00+01:00")
 
 
 @pytest.mark.parametrize("head", [["Messzeitpunkt;Einspeisung (kWh)"], ["Energierichtung;Einspeisung", "Datum;kWh"]])
 def test_a_file_of_exports_is_not_taken_for_a_load(write, head):
     path = write(*head, "02.01.2025 00:15;0,1", "02.01.2025 00:30;0,2")
-    with pytest.raises(ReadError, match='only exports.*column="'):
+    with pytest.raises(ReadError, match=r'only exports.*column="'):
         read_load(path, timezone=VIENNA)
-    assert read_load(path, timezone=VIENNA, column="kWh").total_kwh == approx(0.3)
+    assert read_load(path, timezone=VIENNA, column="kWh").total_kwh == pytest.approx(0.3)
 
 
 def test_low_carbon_london_from_kaggle(write):
@@ -393,7 +396,7 @@ def quoted(line, separator):
 )
 def test_altered_uci_copies(write, alter):
     load = read_load(write(alter(sample("uci_household_power.txt").splitlines())), timezone="Europe/Paris")
-    assert (load.total_kwh, len(load.kw), start(load)) == (approx(14.801533), 1435, "2008-02-03T12:00:00+01:00")
+    assert (load.total_kwh, len(load.kw), start(load)) == (pytest.approx(14.801533), 1435, "2008-02-03T12:00:00+01:00")
 
 
 def test_refit_uses_the_epoch_and_the_aggregate(write):
@@ -402,7 +405,7 @@ def test_refit_uses_the_epoch_and_the_aggregate(write):
         for second, watts in [(0, 360), (14, 999), (14, 720), (16, 360), (31, 0)]
     ]
     load = read_load(write("Time,Unix,Aggregate,Appliance1,Appliance2,Issues", *rows))
-    assert kwh(load) == approx([0.0014, 0.0004, 0.0015])
+    assert kwh(load) == pytest.approx([0.0014, 0.0004, 0.0015])
     assert (load.step_minutes, start(load)) == (None, "2013-10-09T13:06:00+00:00")
 
 
@@ -427,12 +430,12 @@ def shelly(write, phase, minutes):
 
 def test_shelly_turns_to_one_minute_rows(write):
     load = read_load(shelly(write, "A", [*range(0, 120, 10), *range(120, 125)]))
-    assert (list(load.kw), load.step_minutes) == (approx([0.06] * 12 + [0.6] * 5), 10)
+    assert (list(load.kw), load.step_minutes) == (pytest.approx([0.06] * 12 + [0.6] * 5), 10)
 
 
 def test_shelly_phases_are_added(write):
     load = read_load([shelly(write, phase, range(0, 60, 10)) for phase in "ABC"])
-    assert (list(load.kw), load.export_kwh) == (approx([0.18] * 6), approx(0.018))
+    assert (list(load.kw), load.export_kwh) == (pytest.approx([0.18] * 6), pytest.approx(0.018))
 
 
 def test_emporia_by_the_hour_with_its_own_zone(write):
@@ -460,8 +463,8 @@ def feed(*entries):
 
 BLOCK = "<e:IntervalBlock>{}</e:IntervalBlock>".format(
     "".join(
-        f"<e:IntervalReading><e:cost>9</e:cost><e:timePeriod><e:duration>900</e:duration><e:start>{1735689600 + 900 * row}</e:start>"
-        f"</e:timePeriod><e:value>{value}</e:value></e:IntervalReading>"
+        f"<e:IntervalReading><e:cost>9</e:cost><e:timePeriod><e:duration>900</e:duration>"
+        f"<e:start>{1735689600 + 900 * row}</e:start></e:timePeriod><e:value>{value}</e:value></e:IntervalReading>"
         for row, value in enumerate([25, 50])
     )
 )
@@ -476,7 +479,7 @@ def test_green_button_without_links_or_local_time(write):
 def test_green_button_without_a_reading_type_asks_for_the_unit(write):
     with pytest.raises(ReadError, match='unit="Wh"'):
         read_load(write(feed(BLOCK)))
-    assert read_load(write(feed(BLOCK)), unit="Wh").total_kwh == approx(0.075)
+    assert read_load(write(feed(BLOCK)), unit="Wh").total_kwh == pytest.approx(0.075)
 
 
 def test_green_button_of_gas_is_refused(write):
@@ -499,7 +502,8 @@ def test_entsoe_with_zone_names_in_the_cells(write):
         f'"27/10/2024 {span}","BZN|NL","Without Sequence","{price}.00","",""'
         for span, price in zip(spans, [10, 20, 30], strict=True)
     ]
-    header = '"MTU (CET/CEST)","Area","Sequence","Day-ahead Price (EUR/MWh)","Intraday Period (CET/CEST)","Intraday Price (EUR/MWh)"'
+    header = '"MTU (CET/CEST)","Area","Sequence","Day-ahead Price (EUR/MWh)",'
+    header += '"Intraday Period (CET/CEST)","Intraday Price (EUR/MWh)"'
     prices = read_prices(write(header, *rows))
     assert (list(prices.cent_per_kwh), list(prices.hours)) == ([1, 2, 3], [1, 1, 1])
 
@@ -512,7 +516,7 @@ def test_smard_with_a_wrong_end_date(write):
         "31.03.2024 03:00;31.03.2024 04:00;-0,5",
     )
     prices = read_prices(path)
-    assert (list(prices.cent_per_kwh), list(prices.hours)) == (approx([102.227, 2, -0.05]), [1, 1, 1])
+    assert (list(prices.cent_per_kwh), list(prices.hours)) == (pytest.approx([102.227, 2, -0.05]), [1, 1, 1])
 
 
 def test_smard_in_english(write):
@@ -522,15 +526,15 @@ def test_smard_in_english(write):
         "Jan 1, 2024 12:00 PM;Jan 1, 2024 1:00 PM;20.00",
     )
     prices = read_prices(path)
-    assert (list(prices.cent_per_kwh), start(prices)) == (approx([102.227, 2]), "2024-01-01T11:00:00+01:00")
+    assert (list(prices.cent_per_kwh), start(prices)) == (pytest.approx([102.227, 2]), "2024-01-01T11:00:00+01:00")
 
 
 def test_smard_quarter_hours_with_a_price_on_the_full_hour_only(write):
     times = pd.date_range("2024-01-01", periods=97, freq="15min").strftime("%d.%m.%Y %H:%M")
     rows = [f"{times[row]};{times[row + 1]};{'-' if row % 4 else f'{row},00'};5,00" for row in range(96)]
-    header = "Datum von;Datum bis;Deutschland/Luxemburg [€/MWh] Originalauflösungen;∅ Anrainer DE/LU [€/MWh] Originalauflösungen"
+    header = "Datum von;Datum bis;Deutschland/Luxemburg [€/MWh] Originalauflösungen;∅ Anrainer DE/LU [€/MWh]"
     prices = read_prices(write(header, *rows), column="Deutschland/Luxemburg")
-    assert (prices.step_minutes, prices.hours.sum(), prices.mean) == (60, 24, approx(4.6))
+    assert (prices.step_minutes, prices.hours.sum(), prices.mean) == (60, 24, pytest.approx(4.6))
 
 
 def test_nord_pool_sheet_in_autumn(write):
@@ -541,7 +545,7 @@ def test_nord_pool_sheet_in_autumn(write):
         write("Elspot Prices in NOK/MWh,,,", "Data was last updated 31-12-2019,,,", ",Hours,SYS,Oslo", *rows),
         column="sys",
     )
-    assert (list(prices.cent_per_kwh), prices.currency) == (approx([0.05, 0.15, 0.25, 0.35, 0.45]), "NOK")
+    assert (list(prices.cent_per_kwh), prices.currency) == (pytest.approx([0.05, 0.15, 0.25, 0.35, 0.45]), "NOK")
     assert list(prices.cent_per_kwh.index.tz_convert("UTC").hour) == [22, 23, 0, 1, 2]
 
 
@@ -560,7 +564,7 @@ def test_nord_pool_json_leaves_out_the_block_averages(write):
         "currency": "SEK",
         "exchangeRate": 11.5,
     }
-    with pytest.raises(ReadError, match="SE3.*SE4"):
+    with pytest.raises(ReadError, match=r"SE3.*SE4"):
         read_prices(write(json.dumps(document)))
     prices = read_prices(write(json.dumps(document)), column="SE3")
     assert (list(prices.cent_per_kwh), prices.currency, prices.unit) == ([0, 10, 20, 30], "SEK", "SEK/MWh")
@@ -581,3 +585,9 @@ def test_prices_and_loads_are_not_taken_for_each_other():
         read_load(SAMPLES / "entsoe_spring.csv")
     with pytest.raises(ReadError, match="looks like prices"):
         read_prices(SAMPLES / "shelly_em3_wh.csv")
+
+
+def test_columns_in_reverse_order(write):
+    lines = [";".join(line.split(";")[::-1]) for line in sample("fluvius_autumn.csv").splitlines()]
+    load = read_load(write(*lines), timezone="Europe/Brussels")
+    assert (len(load.kw), load.kw.index[-1].isoformat()) == (195, "2025-10-27T23:45:00+01:00")

@@ -170,7 +170,7 @@ def test_an_appliance_is_not_taken_for_the_home(write):
 @pytest.mark.parametrize(("unit", "total_kwh"), [("W", 0.00225), ("kw", 2.25), ("Wh", 0.0045), ("kWh", 4.5)])
 def test_the_unit_option(write, unit, total_kwh):
     path = table(write, "time;value", KW, TIMES)
-    with pytest.raises(ReadError, match='no unit.*unit="W"'):
+    with pytest.raises(ReadError, match=r'no unit.*unit="W"'):
         read_load(path)
     assert read_load(path, unit=unit).total_kwh == pytest.approx(total_kwh)
 
@@ -252,3 +252,38 @@ def test_bad_sources(tmp_path):
     ]:
         with pytest.raises(ReadError, match=cause):
             read_load(source)
+
+
+@pytest.mark.parametrize("name", ["Usage (K Wh)", "usageKWh", "energykWh", "kilowatt-hours", "W Wing kWh"])
+def test_a_unit_keeps_its_prefix(write, name):
+    assert read_load(table(write, f"time;{name}", [1, 0.5]), timezone="UTC").total_kwh == 1.5
+
+
+def test_a_unit_below_a_long_title(write):
+    check(write("Disclaimer," + "text " * 200, "Unit,kW", "time,power", *LINES[1:]))
+
+
+def test_marks_of_missing_values_and_spellings_of_negative_ones(write):
+    load = read_load(
+        table(write, "time;kW", ["１.５", "#DIV/0!", "n/a", "(0.5)", "0.25-", "2\0", 1, 1, 1]), timezone="UTC"
+    )
+    assert (list(load.kw), load.export_kwh) == ([1.5, 0, 0, 2, 1, 1, 1], 0.75)
+    assert any("'n/a'" in sentence for sentence in load.assumptions)
+
+
+@pytest.mark.parametrize(
+    "lines", [["All times are in UTC", *LINES], [f"{LINES[0]},timezone", *(f"{line},UTC" for line in LINES[1:])]]
+)
+def test_a_zone_named_outside_the_time_column(write, lines):
+    assert list(read_load(write(*lines), timezone="Asia/Tokyo").kw.index) == list(TIMES)
+
+
+def test_uneven_rows_keep_their_place(write):
+    rows = ["2025-10-26 01:00,1,", "", "2025-10-26 02:00,2", "2025-10-26 02:00,3,", "2025-10-26 03:00,4,a note,"]
+    assert list(read_load(write("time,kW,note,", *rows), timezone="Europe/Paris").kw) == [1, 2, 3, 4]
+
+
+def test_thousands_of_uneven_rows(write):
+    times = pd.date_range("2025-01-01", periods=3000, freq="h")
+    path = table(write, "time;kW;note", ["1", "2;estimated"] * 1500, times)
+    assert list(read_load(path, timezone="UTC").kw) == [1, 2] * 1500
