@@ -1,4 +1,4 @@
-"""The oracle's speed beside general solvers, and how its time and memory grow with the number of slots."""
+"""The oracle's speed beside general solvers, its growth with the number of slots, and its gap when not convex."""
 
 import math
 import os
@@ -6,15 +6,17 @@ import time
 import tracemalloc
 from collections.abc import Callable
 from functools import partial
+from itertools import product
 from typing import Any
 
 import cvxpy as cp
 import numpy as np
+import pandas as pd
 import piqp
 from scipy import sparse
 
 from metergym.envs.task import Task
-from metergym.oracle import solve, solve_many
+from metergym.oracle import reference_plan, solve, solve_many
 from metergym.problem import Battery, Floats, Trace
 
 BATTERY, THETA = Battery(capacity_kwh=2.0), 0.9
@@ -33,16 +35,19 @@ def rows() -> list[dict[str, Any]]:
     for day, plan in zip(days, solve_many(days, BATTERY, THETA), strict=True):
         np.testing.assert_array_equal(plan.grid_kw, solve(day, BATTERY, THETA).grid_kw)
 
-    def solve_each() -> None:
-        for day in days:
-            solve(day, BATTERY, THETA)
-
-    ours_s = _best_seconds(solve_each, 20) / len(days)
-    clarabel_s = _best_seconds(lambda: [_clarabel(day) for day in sample], 2) / len(sample)
-    piqp_s = _best_seconds(lambda: [_piqp(program) for program in programs], 5) / len(sample)
     many = days * 4
-    many_s = _best_seconds(lambda: solve_many(many, BATTERY, THETA), 10)
-    loop_s = _best_seconds(lambda: [solve(day, BATTERY, THETA) for day in many], 10)
+    # The contenders take turns, so that a busy spell on the machine does not fall on one of them.
+    rounds = [
+        (
+            _best_seconds(partial(_solve_each, days, BATTERY), 5) / len(days),
+            _best_seconds(lambda: [_clarabel(day) for day in sample], 1) / len(sample),
+            _best_seconds(lambda: [_piqp(program) for program in programs], 1) / len(sample),
+            _best_seconds(lambda: solve_many(many, BATTERY, THETA), 2),
+            _best_seconds(lambda: [solve(day, BATTERY, THETA) for day in many], 2),
+        )
+        for _ in range(5)
+    ]
+    ours_s, clarabel_s, piqp_s, many_s, loop_s = np.min(rounds, axis=0).tolist()
     cores = os.cpu_count() or 1
     return [
         _row("mg.solve, a day of 1,440 slots", "cvxpy with Clarabel", ours_s, clarabel_s, 1000, 2500),
@@ -83,6 +88,27 @@ def scaling_rows() -> list[dict[str, Any]]:
                     }
                 )
                 before_s = seconds
+    return table
+
+
+def gap_rows() -> list[dict[str, Any]]:
+    """Non-convex tasks on the test split. `gap` is Σ(objective − bound) as a share of the possible gain."""
+    lossy = {"max_charge_kw": 3, "max_discharge_kw": 3, "charge_efficiency": 0.95, "discharge_efficiency": 0.95}
+    tasks = {
+        "days of 96 slots": Task(split="test", **lossy),
+        "days of 1,440 slots": Task(split="test", step_minutes=1, **lossy),
+        "weeks of 672 slots, market prices": Task.of_id("metergym/PrivacyCostRealistic-v0", split="test"),
+    }
+    table = []
+    for (name, task), theta in product(tasks.items(), (0.9, 1.0)):
+        solve(task.traces[0], task.battery, theta)  # compiles
+        start = time.perf_counter()
+        plans = [solve(trace, task.battery, theta) for trace in task.traces]
+        seconds = time.perf_counter() - start
+        bound = sum(plan.bound for plan in plans)
+        gain = sum(reference_plan(trace, task.battery, theta).objective for trace in task.traces) - bound
+        gap = sum(plan.objective - plan.bound for plan in plans) / gain
+        table.append({"task": name, "theta": theta, "episodes": len(plans), "seconds": seconds, "gap": gap})
     return table
 
 
@@ -142,3 +168,8 @@ def _piqp(program: dict[str, Any]) -> Floats:
     if solver.solve() != piqp.PIQP_SOLVED:
         raise RuntimeError(f"PIQP did not reach the optimum: {solver.result.info.status}")
     return np.array(solver.result.x[: len(program["b"])])
+
+
+if __name__ == "__main__":
+    for measure in (rows, scaling_rows, gap_rows):
+        print(pd.DataFrame(measure()).to_string(index=False), end="\n\n")

@@ -1,5 +1,7 @@
 """What one slot can do, in the form that both exact methods work on."""
 
+import math
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -17,6 +19,12 @@ SMALLEST_THETA = 1e-100
 def price_weight(theta: float) -> float:
     """The kW of water level that one cent per kWh stands for in equation (11)."""
     return (1.0 - theta) / (2.0 * max(theta, SMALLEST_THETA))
+
+
+def is_ideal(settings: Settings) -> bool:
+    """Whether this is the paper's battery, with no power limit, loss or wear."""
+    limits, wear_cent_per_kwh, _ = settings
+    return limits[1] == limits[2] == math.inf and limits[3] == limits[4] == 1.0 and wear_cent_per_kwh == 0.0
 
 
 def unpack(trace: Trace, battery: Battery, theta: float) -> tuple[Slots, Settings]:
@@ -46,8 +54,8 @@ def slot_branches(
         turn_kw = min(highest_kw, 0.0)
         return (net_kw, turn_kw, charge_efficiency, export_price), (turn_kw, highest_kw, charge_efficiency, price)
     lowest_kw = max(net_kw - max_discharge_kw, 0.0)
-    is_ideal = charge_efficiency * discharge_efficiency == 1.0 and wear_cent_per_kwh == 0.0
-    turn_kw = lowest_kw if is_ideal else net_kw
+    has_no_kink = charge_efficiency * discharge_efficiency == 1.0 and wear_cent_per_kwh == 0.0
+    turn_kw = lowest_kw if has_no_kink else net_kw
     drain_rate = 1.0 / discharge_efficiency
     return (
         (lowest_kw, turn_kw, drain_rate, price - wear_cent_per_kwh * drain_rate),

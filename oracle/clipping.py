@@ -10,7 +10,7 @@ import math
 import numpy as np
 
 from ..problem import Floats
-from .branches import Branch, Settings, Slots, price_weight, slot_branches
+from .branches import Branch, Settings, Slots, is_ideal, price_weight, slot_branches
 from .knots import HIGH, LOW, Knot, Queue, exchange, extend, gap, insert, new_queue, read, remove
 
 KNOTS_PER_SLOT = 4
@@ -47,8 +47,9 @@ def find_clips(
     net_kw, price, export_price, hours = slots
     limits, wear, theta = settings
     capacity_kwh, weight = limits[0], price_weight(theta)
-    is_ideal = limits[1] == limits[2] == math.inf and limits[3] == limits[4] == 1.0 and wear == 0.0
-    has_plain_slots = is_ideal and theta >= _PLAIN_MIN_THETA and _PLAIN_MIN_KWH < capacity_kwh < _PLAIN_MAX_KWH
+    has_plain_slots = (
+        is_ideal(settings) and theta >= _PLAIN_MIN_THETA and _PLAIN_MIN_KWH < capacity_kwh < _PLAIN_MAX_KWH
+    )
     queue = new_queue(KNOTS_PER_SLOT * len(net_kw))
     least_kwh = most_kwh = initial_kwh  # the function's two ends
     flat_slope, is_convex, i = math.inf, True, 0
@@ -148,7 +149,8 @@ def _slide(
         inner = read(rows, last if side == HIGH else first)
         excess_kwh -= slope * sign * gap(knot, inner, weight)
         knot = inner
-    knot = (knot[0], knot[1] - sign * excess_kwh / slope, -sign * slope)
+    # The slope is known long before the excess, so the division is off the critical path.
+    knot = (knot[0], knot[1] - excess_kwh * (sign / slope), -sign * slope)
     return extend(rows, (first, last, 0), side, knot), knot
 
 

@@ -7,14 +7,14 @@ from typing import Any
 import cvxpy as cp
 import numpy as np
 
-from ..problem import Battery, Trace
-from .plan import Plan, follow
+from ..problem import Battery, Trace, measure, replay
+from .plan import Plan
 
 _TOLERANCE = 1e-10
 
 
 def solve_with_cvxpy(trace: Trace, battery: Battery, theta: float) -> Plan:
-    """Solve a convex problem with Clarabel. At θ = 0 a second solve picks the flattest of the cheapest plans."""
+    """Solve a convex problem with Clarabel. At θ = 0 further solves pick the flattest of the cheapest plans."""
     net_kw, hours, level_kw = trace.net_kw, trace.hours, trace.level_kw
     grid_kw, stored_kwh = cp.Variable(len(trace)), cp.Variable(len(trace))
     lowest_kw = np.maximum(net_kw - battery.max_discharge_kw, np.minimum(net_kw, 0.0))
@@ -52,15 +52,30 @@ def solve_with_cvxpy(trace: Trace, battery: Battery, theta: float) -> Plan:
         water_level = level_kw + np.reshape(balance.dual_value, -1) / (2 * theta)
     else:
         least = _minimise(cost, constraints)
-        _minimise(variance, [*constraints, cost <= least + 10 * _TOLERANCE * (1 + abs(least))])
+        _flatten(variance, cost, least, constraints)
         water_level = np.full(len(trace), np.nan)
-    plan = follow(trace, battery, theta, np.asarray(grid_kw.value), water_level)
+    # The battery's step removes the solver's slight violations of the constraints.
+    draws_kw, charges_kwh = replay(trace, battery, np.asarray(grid_kw.value).tolist())
+    outcome = measure(trace, battery, theta, draws_kw)
+    plan = Plan(draws_kw, charges_kwh[1:], water_level, *outcome, bound=outcome.objective)
     if not math.isclose(plan.objective, least / trace.total_hours, rel_tol=1e-6, abs_tol=1e-6):
         raise RuntimeError(
             f"Clarabel's answer is inaccurate: it reports {least / trace.total_hours}, "
             f"but its plan's objective is {plan.objective}"
         )
     return plan
+
+
+def _flatten(variance: Any, cost: Any, least_cost: float, constraints: list[Any]) -> None:
+    """Weigh cost more and more until the optimum is a cheapest plan, which is then the flattest of them.
+
+    A constraint on the cost would leave the solver no interior to move in.
+    """
+    for weight in 10.0 ** np.arange(1, 8):
+        _minimise(variance + weight * cost, constraints)
+        if cost.value <= least_cost + 100 * _TOLERANCE * (1 + abs(least_cost)):
+            return
+    raise RuntimeError("Clarabel could not find the flattest of the cheapest plans")
 
 
 def _minimise(objective: Any, constraints: list[Any]) -> float:

@@ -35,6 +35,8 @@ class ValueFunctions(NamedTuple):
 
 def value_functions(trace: Trace, battery: Battery, theta: float) -> ValueFunctions:
     """Compute every V_i."""
+    if battery.capacity_kwh == 0:  # pieces need a width, and a battery with no power is just as idle
+        battery = Battery(1.0, max_charge_kw=0.0, max_discharge_kw=0.0)
     n_slots = len(trace)
     max_pieces = min(max(_MAX_PIECES_IN_ALL // n_slots, 8), _MAX_PIECES_A_SLOT)
     top_kwh, reach_kwh = _charges_that_matter(trace, battery, theta)

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from ..problem import Floats, battery_step, slot_cost, slot_objective
 from ..problem.compiling import compiled
-from .branches import Settings, Slots, price_weight, slot_branches
+from .branches import Settings, Slots, is_ideal, price_weight, slot_branches
 from .clipping import CLIPPING_FUNCTIONS, KNOTS_PER_SLOT, find_clips, ramp, upper_ramp
 from .knots import QUEUE_FUNCTIONS, Knot, gap, queue_rows
 
@@ -24,13 +24,25 @@ def workspace(n_slots: int) -> Floats:
     return queue_rows(KNOTS_PER_SLOT * n_slots)
 
 
-def _level_before(level: Knot, table: Floats, i: int, weight: float) -> Knot:
-    """Equation (12): slot i has the next slot's level, unless that would overfill or overdraw the battery."""
-    j = np.uint64(i)
-    empty, full = (table[0, j], table[1, j], 0.0), (table[2, j], table[3, j], 0.0)
+def _stretch(level: Knot, stop: int, table: Floats, weight: float) -> tuple[Knot, int]:
+    """Equation (12): move `level` as little as slot `stop − 1` allows. Return it and the first slot it serves."""
+    empty, full = _clips(table, stop - 1)
     if gap(level, full, weight) > 0.0:
         level = full
-    return empty if gap(level, empty, weight) < 0.0 else level
+    if gap(level, empty, weight) < 0.0:
+        level = empty
+    start = stop - 1
+    while start > 0:
+        empty, full = _clips(table, start - 1)
+        if gap(level, full, weight) > 0.0 or gap(level, empty, weight) < 0.0:
+            break
+        start -= 1
+    return level, start
+
+
+def _clips(table: Floats, i: int) -> tuple[Knot, Knot]:
+    j = np.uint64(i)
+    return (table[0, j], table[1, j], 0.0), (table[2, j], table[3, j], 0.0)
 
 
 def _draw_at(level: Knot, slots: Slots, i: int, level_kw: float, settings: Settings) -> tuple[float, float]:
@@ -50,13 +62,21 @@ def _draw_at(level: Knot, slots: Slots, i: int, level_kw: float, settings: Setti
 
 def _walk_back(slots: Slots, level_kw: float, settings: Settings, table: Floats) -> None:
     """Replace the clipping levels in `table` by each slot's draw, rate of filling and water level."""
-    theta = settings[2]
-    weight = price_weight(theta)
+    net_kw, price, theta = slots[0], slots[1], settings[2]
+    weight, has_one_branch = price_weight(theta), is_ideal(settings)
     level, origin_kw = (0.0, 0.0, 0.0), level_kw if theta > 0.0 else math.nan
-    for i in range(len(slots[0]) - 1, -1, -1):
-        level, j = _level_before(level, table, i, weight), np.uint64(i)
-        table[0, j], table[1, j] = _draw_at(level, slots, i, level_kw, settings)
-        table[2, j] = origin_kw + weight * level[0] + level[1]
+    stop = len(net_kw)
+    while stop > 0:
+        level, start = _stretch(level, stop, table, weight)
+        for i in range(start, stop):
+            j = np.uint64(i)
+            if has_one_branch and net_kw[j] >= 0.0:  # equation (11) as the paper has it
+                grid_kw = max(gap(level, (price[j], -level_kw, 0.0), weight), 0.0)
+                table[0, j], table[1, j] = grid_kw, grid_kw - net_kw[j]
+            else:
+                table[0, j], table[1, j] = _draw_at(level, slots, i, level_kw, settings)
+            table[2, j] = origin_kw + weight * level[0] + level[1]
+        stop = start
 
 
 def _add_up(slots: Slots, level_kw: float, stored_kwh: float, settings: Settings, table: Floats) -> Sums:
@@ -82,8 +102,8 @@ def _add_up(slots: Slots, level_kw: float, stored_kwh: float, settings: Settings
 _kernel = compiled(
     *QUEUE_FUNCTIONS,
     *CLIPPING_FUNCTIONS,
-    *(slot_branches, price_weight, battery_step, slot_cost, slot_objective),
-    *(_level_before, _draw_at, _walk_back, _add_up),
+    *(slot_branches, is_ideal, price_weight, battery_step, slot_cost, slot_objective),
+    *(_stretch, _clips, _draw_at, _walk_back, _add_up),
     forceinline=True,
     _nrt=False,
 )
@@ -136,8 +156,8 @@ def fill_first_slots(
         n = n_slots[k]
         slots = (net_kw[k, :n], price[k, :n], export_price[k, :n], hours[k, :n])
         find_clips(slots, level_kw[k], stored_kwh[k], settings, rows, table)
-        level = (0.0, 0.0, 0.0)
-        for i in range(len(slots[0]) - 1, -1, -1):
-            level = _level_before(level, table, i, weight)
+        level, stop = (0.0, 0.0, 0.0), len(slots[0])
+        while stop > 0:
+            level, stop = _stretch(level, stop, table, weight)
         request_kw, _ = _draw_at(level, slots, 0, level_kw[k], settings)
         grid_kw[k] = battery_step(request_kw, net_kw[k, 0], stored_kwh[k], hours[k, 0], settings[0], min, max)[0]
