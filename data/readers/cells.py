@@ -61,7 +61,9 @@ def parse_numbers(column: pa.ChunkedArray, name: str, separator: str, request: R
         cells, codes = distinct(column)
         parsed = _parse_distinct(cells, name, separator, request)
         values = parsed[codes]
-        if marks := sorted({clean(cell)[:20] for cell in cells.filter(np.isnan(parsed))[:5].to_pylist()} - {""}):
+        if marks := sorted(
+            {clean(cell)[:20] for cell in cells.filter(pa.array(np.isnan(parsed)))[:5].to_pylist()} - {""}
+        ):
             request.assume(f'In "{name}", cells that say {" or ".join(map(repr, marks))} have no value.')
     if np.isinf(values).any():
         raise ReadError(f'Column "{name}" holds an infinite value.')

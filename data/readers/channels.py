@@ -160,7 +160,7 @@ def _asked_for(
     labels = {group.short_label or group.label: group for group in groups}
     is_whole = _matches(text, names) or _matches(text, list(labels))
     columns, chosen = [], []
-    for term in [text] if is_whole else re.split(r"\+| where ", text):
+    for term in [text] if is_whole else re.split(r"\+| where (?:.* (?:is|starts with) )?", text):
         found = _matches(term, names)
         exact_label = [label for label in labels if fold(label) == fold(term)]
         if len(found) == 1 and (not exact_label or fold(found[0]) == fold(term)):

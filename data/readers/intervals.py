@@ -97,7 +97,16 @@ def _runs(spacings: Nanos) -> Nanos:
     return np.repeat(lengths, lengths)
 
 
+def _coarse_step(spacings: Nanos) -> int | None:
+    """The step of a grid of five minutes or more that every time is on, however many rows are missing."""
+    finest = int(spacings.min())
+    is_grid = finest >= 5 * MINUTE and np.sum(spacings == finest) >= _RUN_LENGTH and not (spacings % finest).any()
+    return finest if is_grid else None
+
+
 def _is_regular(spacings: Nanos) -> bool:
+    if _coarse_step(spacings):
+        return True
     step = commonest(spacings)
     in_run = _runs(spacings) >= _RUN_LENGTH_AT_EDGE
     if step < MINUTE:
@@ -215,7 +224,7 @@ def _steps(starts: Nanos, is_regular: bool) -> Nanos:
     runs = _runs(spacings)
     position = np.arange(len(spacings))
     at_edge = (position < runs[0]) | (position >= len(spacings) - runs[-1])
-    usual = commonest(spacings)
+    usual = _coarse_step(spacings) or commonest(spacings)
     is_run = runs >= np.where(at_edge | (spacings < usual), _RUN_LENGTH_AT_EDGE, _RUN_LENGTH)
     steps = fill_forward(spacings, (spacings == usual) | (is_run & (spacings <= HOUR)))
     return np.append(np.minimum(spacings, steps), steps[-1])

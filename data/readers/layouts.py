@@ -15,6 +15,7 @@ class Layout:
         header: Patterns that must each match one column's name.
         value: The column to read. If `summed`, all that match are added.
         unit: The unit, if the file gives none.
+        unit_columns: The columns that `unit` is for, if not all.
         clock: The zone that the times are always in, wherever the home is.
         usual_zone: The zone to suggest when the caller must give one.
         cumulative: False if energy values are never a running counter.
@@ -29,6 +30,7 @@ class Layout:
     value: str | None = None
     summed: bool = False
     unit: str | None = None
+    unit_columns: str = ""
     stamps: str | None = None
     dayfirst: bool | None = None
     clock: str | None = None
@@ -74,7 +76,14 @@ LAYOUTS = (
     ),
     Layout("Ebner Strom", ("^zeitstempel string", "^obiscode$"), stamps="end", usual_zone="Europe/Vienna"),
     Layout("Low Carbon London", ("kwh hh",), "kwh hh", stamps="end", dayfirst=True, clock="UTC"),
-    Layout("UCI household", ("^global active power$",), "^global active power$", unit="kW", dayfirst=True),
+    Layout(
+        "UCI household",
+        ("^global active power$",),
+        "^global active power$",
+        unit="kW",
+        unit_columns="power$",
+        dayfirst=True,
+    ),
     Layout("REFIT", ("^unix$", "^aggregate$"), "^aggregate$", unit="W", stamps="instant", hold_minutes=5),
     Layout(
         "Pecan Street",

@@ -21,8 +21,8 @@ from .words import PHASE, fold
 from .zones import offsets_at, parse_zone, to_index, zone_from_offsets
 
 Source: TypeAlias = str | os.PathLike[str] | Sequence[str | os.PathLike[str]] | pd.Series
-# No home averages this much, so a file that does has its unit or decimal mark wrong.
-_MOST_MEAN_KW = 200.0
+# No home draws this much, so a file that says so has a wrong unit, decimal mark or value.
+_MOST_KW = 200.0
 
 
 def read_load(
@@ -52,12 +52,10 @@ def read_load(
     imports, exports = _gather(source, request)
     channels = _join(imports, request)
     net = add_intervals([to_intervals(readings, request) for readings in channels])
-    hours, first = net.lengths / HOUR, channels[0]
-    if unit is None and not isinstance(source, pd.Series) and (mean_kw := np.abs(net.values).mean()) > _MOST_MEAN_KW:
-        raise ReadError(
-            f"Read as {first.unit.name}, the load averages {mean_kw:,.0f} kW, which is no home's. "
-            f'Pass the right unit, as in unit="W", or unit="{first.unit.name}" to confirm it.'
-        )
+    first = channels[0]
+    if not isinstance(source, pd.Series):
+        net = _plausible(net, first, request)
+    hours = net.lengths / HOUR
     export_kwh = _export_kwh(exports, request)
     if (net.values < 0).any():
         request.assume("Negative values are exports: the import is zero there.")
@@ -183,6 +181,22 @@ def _concatenate(parts: Sequence[Readings], request: Request) -> Readings:
         lengths=np.concatenate(stated) if stated else None,
         zone=zone,
     )
+
+
+def _plausible(net: Intervals, readings: Readings, request: Request) -> Intervals:
+    """Refuse a load that is too large for a home, and drop lone values that are, such as -9999 for "missing"."""
+    size_kw, unit = np.abs(net.values), readings.unit.name
+    high_kw = float(np.quantile(size_kw, 0.75))
+    if high_kw > _MOST_KW and request.unit is None:
+        raise ReadError(
+            f"Read as {unit}, the load is often over {high_kw:,.0f} kW, which is no home's. "
+            f'Pass the right unit, as in unit="W", or unit="{unit}" to confirm it.'
+        )
+    kept = size_kw <= max(_MOST_KW, 100 * high_kw)
+    if net.cumulative or kept.all():
+        return net
+    request.assume(f"Values of over {_MOST_KW:.0f} kW are taken as errors and left as gaps ({np.sum(~kept):,}).")
+    return replace(net, starts=net.starts[kept], lengths=net.lengths[kept], values=net.values[kept])
 
 
 def _export_kwh(exports: list[Readings], request: Request) -> float | None:

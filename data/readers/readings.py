@@ -130,12 +130,13 @@ def _unit(
     stated = [name, channel.label, re.sub(r"[\d.,]", "", cell), *title]
     parse = price_unit if request.prices else load_unit
     unit = parse(stated)
+    usual = layout.unit if re.search(layout.unit_columns, words.fold(name)) else None
     if request.unit:
         if unit and unit.name != request.unit.name:
             request.assume(f"The file says {unit.name}; {request.unit.name} is used, as asked.")
         same_money = unit is not None and request.unit.currency is None and request.unit.name.startswith("cent")
         unit = replace(request.unit, currency=unit.currency) if unit and same_money else request.unit
-    elif unit is None and layout.unit and (unit := parse([*stated, layout.unit])):
+    elif unit is None and usual and (unit := parse([*stated, usual])):
         request.assume(f"The unit is {unit.name}, as is usual for {layout.name} files.")
     if unit is None:
         raise ReadError(f'The file gives no unit for "{channel.name}". {_unit_advice(values, request)}')
@@ -181,7 +182,7 @@ def _instants(
     own_name = named or layout.clock
     own = parse_zone(own_name) if own_name else None
     if own and not named and not (stated.all() and request.zone):
-        request.assume(f"The file's clock is taken to be {own}, as {layout.name} files have it.")
+        request.assume(f"The file's clock is taken to be {own}, by the conventions of {layout.name}.")
     if stated.all():
         return utc, own or request.zone or zone_from_offsets(utc, offset, layout.usual_zone, request)
     clock = own or request.zone

@@ -88,10 +88,11 @@ def find_head(rows: Sequence[Row]) -> Head | None:
         run -= 1
     data = [rows[number] for number, mark in zip(filled, marks, strict=True) if mark == "x" and number >= filled[run]]
     width = max(position + 1 for row in data for position, cell in enumerate(row) if cell)
-    if width < 2:
-        return None
     above = [rows[number] for number in filled[:run]]
     header, n_title_rows = _header(above, {position for position, _ in usual}, width)
+    # The header counts too, as a file may open with days of empty values.
+    if max(width, len(header)) < 2:
+        return None
     title = tuple(" | ".join(filter(None, row)) for row in above[:n_title_rows])
     return Head(filled[run], len(data), max(width, len(header)), header, title)
 

@@ -12,7 +12,7 @@ from . import words
 from .cells import distinct, is_number, parse_numbers
 from .errors import ReadError
 from .layouts import Layout
-from .model import DAY, HOUR, MINUTE, NO_TIME, SECOND, Nanos, Request, Table
+from .model import DAY, HOUR, MINUTE, NO_TIME, SECOND, Mask, Nanos, Request, Table
 from .text_table import NO_TABLE
 from .time_text import midnights, parse_times, time_kind
 from .zones import zone_in_text
@@ -59,13 +59,17 @@ def find_times(table: Table, samples: list[list[str]], layout: Layout, request: 
     if not moments:
         raise ReadError("The table has dates and no times of day." if "date" in kinds.values() else NO_TABLE)
     starts, ends, plain = ([moment for moment in moments if moment.role == role] for role in ("start", "end", None))
-    # Of two unlabelled columns, an epoch is the one that needs no zone.
-    main = (starts or sorted(plain, key=lambda moment: moment.kind != "epoch") or ends)[0]
+
+    def needs_no_zone(moment: _Moment) -> bool:
+        return moment.kind == "epoch" or zone_in_text(table.names[moment.position]) == "UTC"
+
+    main = max(starts or plain or ends, key=needs_no_zone)
     times = _read(table, main, layout, request)
     stamps = main.role
     if times.lengths is None and ends and main.role != "end":
-        end = _read(table, ends[0], layout, request)
-        times, stamps = replace(times, lengths=_between(times, end, ends[0].position == main.position)), "start"
+        end = max(ends, key=needs_no_zone) if needs_no_zone(main) else ends[0]
+        lengths = _between(times, _read(table, end, layout, request), shares_date=end.position == main.position)
+        times, stamps = replace(times, lengths=lengths), "start"
     elif times.lengths is None:
         times = replace(times, lengths=_durations(table))
     named = [table.names[position] for position in (main.position, main.clock_position) if position is not None]
@@ -146,6 +150,9 @@ def _read(table: Table, moment: _Moment, layout: Layout, request: Request) -> Ti
     clock = clocks[0].clock()
     if moment.clock_position is None:
         clock[clocks[0].fields["hour"] < 0] = 0
+    if len(clocks) == 1 and (closes_day := _closes_day(days, clock)).any():
+        request.assume("A row for 00:00 that comes last among its date's rows is taken as 24:00.")
+        clock[closes_day] = DAY
     times = Times(_add(days, clock), clocks[0].offset(), reaches_24=bool((clock == DAY).any()))
     if len(clocks) == 1:
         return times
@@ -153,6 +160,18 @@ def _read(table: Table, moment: _Moment, layout: Layout, request: Request) -> Ti
     end_days = midnights(dates[1], layout.dayfirst, request) if is_dated else days
     end = Times(_add(end_days, clocks[1].clock()), clocks[1].offset())
     return replace(times, lengths=_between(times, end, shares_date=not is_dated))
+
+
+def _closes_day(days: Nanos, clock: Nanos) -> Mask:
+    """Midnights written under the day that they end: 23:30, 00:00 with the same date, then the next date's 00:30."""
+    closes = np.zeros(len(clock), bool)
+    rows = np.flatnonzero(clock[2:] == 0) + 2
+    following = np.minimum(rows + 1, len(clock) - 1)
+    step = DAY - clock[rows - 1]
+    runs_up = (days[rows] == days[rows - 2]) & (step > 0) & (clock[rows - 1] - clock[rows - 2] == step)
+    runs_on = (following == rows) | ((days[following] == days[rows] + DAY) & (clock[following] == step))
+    closes[rows[runs_up & runs_on]] = True
+    return closes
 
 
 def _add(days: Nanos, clock: Nanos) -> Nanos:

@@ -591,3 +591,8 @@ def test_columns_in_reverse_order(write):
     lines = [";".join(line.split(";")[::-1]) for line in sample("fluvius_autumn.csv").splitlines()]
     load = read_load(write(*lines), timezone="Europe/Brussels")
     assert (len(load.kw), load.kw.index[-1].isoformat()) == (195, "2025-10-27T23:45:00+01:00")
+
+
+def test_the_usual_unit_is_not_given_to_other_columns():
+    with pytest.raises(ReadError, match="no unit"):
+        read_load(SAMPLES / "uci_household_power.txt", timezone="UTC", column="Sub_metering_2")

@@ -287,3 +287,19 @@ def test_thousands_of_uneven_rows(write):
     times = pd.date_range("2025-01-01", periods=3000, freq="h")
     path = table(write, "time;kW;note", ["1", "2;estimated"] * 1500, times)
     assert list(read_load(path, timezone="UTC").kw) == [1, 2] * 1500
+
+
+@pytest.mark.parametrize("empty", [",", ""])
+def test_days_of_empty_values_at_the_top(write, empty):
+    earlier = pd.date_range(end="2025-03-13 22:30", periods=400, freq="30min")
+    check(write(LINES[0], *(f"{time}{empty}" for time in earlier), *LINES[1:]))
+
+
+def test_utc_is_preferred_to_local_time_beside_it(write):
+    times = [f"{time + pd.Timedelta(hours=9):%Y-%m-%d %H:%M};{time:%Y-%m-%d %H:%M}" for time in TIMES]
+    check(table(write, "local time;time UTC;kW", KW, times))
+
+
+def test_a_value_too_large_for_a_home_is_a_gap(write):
+    load = read_load(table(write, "time;kWh", [1, 2, -9999, 1, 2, 1]), timezone="UTC")
+    assert (load.total_kwh, len(load.kw), load.export_kwh) == (7, 5, None)

@@ -148,3 +148,14 @@ def test_files_from_winter_and_summer_keep_the_local_clock(write):
         for month, offset in [("01", "+01:00"), ("07", "+02:00")]
     ]
     assert list(read_load(files).kw.index.hour) == [0, 1, 0, 1]
+
+
+def test_midnight_written_under_the_day_that_it_ends(write):
+    rows = [f"2025-01-{day},{hour % 24:02}:00,{hour}" for day in (13, 14) for hour in range(1, 25)]
+    load = read_load(write("date,time,kW", *rows), timezone=PARIS)
+    assert (list(load.kw), load.kw.index[0].isoformat()) == ([*range(1, 25)] * 2, "2025-01-13T00:00:00+01:00")
+
+
+def test_a_meter_with_most_rows_missing_keeps_its_gaps():
+    minutes = [30 * slot for slot in range(100) if slot % 10 in (0, 1, 4, 7)]
+    assert read_load(at_minutes(minutes, 1)).total_kwh == 20
