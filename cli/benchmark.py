@@ -22,6 +22,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
+    from ..reports.privacy import privacy_text
     from ..reports.tables import aligned, benchmark_rows, comparison_rows
     from ..workflows.benchmark import RIVAL, benchmark, write_benchmark
     from ..workflows.provenance import output_folder
@@ -31,7 +32,7 @@ def run(args: argparse.Namespace) -> None:
     if args.out:
         claim_folder(args.out, args.overwrite)
     with progress_bar("scoring", "agents") as progress:
-        scored = benchmark(task, args.agents, progress)
+        scored = benchmark(task, args.agents, progress, privacy=args.privacy)
     folder = args.out or output_folder(None, "benchmark")
     write_benchmark(folder, scored)
     if args.json:
@@ -41,6 +42,7 @@ def run(args: argparse.Namespace) -> None:
         print(
             aligned(benchmark_rows(scored.table)),
             aligned(comparison_rows(scored.comparisons, RIVAL)),
+            *([privacy_text(scored.privacy)] if scored.privacy else []),
             *scored.notes,
             sep="\n\n",
         )

@@ -25,20 +25,22 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> None:
     from ..reports.tables import aligned, number
-    from ..workflows.contestants import score_named
-    from ..workflows.evaluate import summary_of, task_for, write_evaluation
+    from ..workflows.evaluate import play_named, privacy_of, summary_of, task_for, write_evaluation
 
     task = task_for(args.agent, args.env, task_keywords(args))
     note_data(task)
     if args.out:
         claim_folder(args.out, args.overwrite)
     with progress_bar("scoring", "episodes") as progress:
-        result = score_named(args.agent, task, args.seed, progress)
+        agent, result = play_named(args.agent, task, args.seed, progress)
     summary = summary_of(result)
     if args.regret:
         summary["regret_by_hour"] = result.regret_by_hour.tolist()
+    privacy = privacy_of(agent, result) if args.privacy else None
+    if privacy:
+        summary["privacy"] = privacy.to_dict()
     if args.out:
-        write_evaluation(args.out, result, summary, args.regret)
+        write_evaluation(args.out, result, summary, args.regret, privacy)
     if args.json:
         print_json(summary)
         return
@@ -46,6 +48,10 @@ def run(args: argparse.Namespace) -> None:
     if args.regret:
         rows = [[f"{hour:02}:00", number(lost, ".4f")] for hour, lost in result.regret_by_hour.items()]
         print("\n" + aligned([["hour", "score lost"], *rows]))
+    if privacy:
+        from ..reports.privacy import privacy_text
+
+        print("\n" + privacy_text(privacy))
 
 
 def print_scores(result: "Result", summary: dict[str, Any]) -> None:
@@ -55,6 +61,6 @@ def print_scores(result: "Result", summary: dict[str, Any]) -> None:
     if "causal_score" in summary:
         best = summary["causal_optimum_score"]
         print(
-            f"The causal optimum scores {best:.3f}, and this agent has {summary['causal_score']:.3f} of its gain. Of the "
-            f"gap, {1 - best:.3f} is not knowing the future and {best - result.score:.3f} is not having learned."
+            f"The causal optimum scores {best:.3f}, and this agent has {summary['causal_score']:.3f} of its gain. "
+            f"Of the gap, {1 - best:.3f} is not knowing the future and {best - result.score:.3f} is not having learned."
         )

@@ -15,11 +15,14 @@ from ..data.files import write_csv, write_figure, write_json, write_text
 from ..envs.observations import OBSERVATIONS
 from ..envs.task import Task
 from ..reports.figures import plot_scores
+from ..reports.privacy import privacy_notes, privacy_rows
 from ..reports.tables import benchmark_rows, comparison_rows, markdown, markdown_text
 from ..scoring.evaluation import FIGURES, Result
 from ..scoring.playing import Progress
+from ..scoring.privacy import Measures, Observer, Privacy
 from ..scoring.yardstick import UNDEFINED, yardstick_of
-from .contestants import built_in_for, run_named, score_named
+from .contestants import built_in_for, run_named
+from .evaluate import play_named
 from .provenance import versions, with_absolute_paths
 
 BENCHMARK_FORMAT = 1
@@ -35,6 +38,7 @@ class Entry:
     sources: list[str] = field(default_factory=list)
     train_seconds: list[float] = field(default_factory=list)
     results: list[Result] = field(default_factory=list)
+    privacy: list[Measures] = field(default_factory=list)
 
     @property
     def gains(self) -> np.ndarray:
@@ -48,6 +52,7 @@ class Benchmark:
     table: pd.DataFrame
     comparisons: pd.DataFrame
     notes: list[str]
+    privacy: Privacy | None = None
 
     def to_dict(self) -> dict[str, Any]:
         yardstick = yardstick_of(self.task)
@@ -63,22 +68,29 @@ class Benchmark:
                 for entry, row in zip(self.entries, self.table.to_dict("records"), strict=True)
             ],
             "comparisons": self.comparisons.to_dict("records"),
+            **({"privacy": self.privacy.to_dict()} if self.privacy else {}),
         }
 
 
-def benchmark(task: Task, extra_agents: list[str], progress: Progress | None = None) -> Benchmark:
+def benchmark(
+    task: Task, extra_agents: list[str], progress: Progress | None = None, *, privacy: bool = False
+) -> Benchmark:
     """Built-in agents play under both observations, a run under its own, and `module:name` under the task's."""
     yardstick = yardstick_of(task)
     if not yardstick.is_defined:
         raise ValueError(f"{UNDEFINED}: {task.describe()}")
     entries = _entries(task, extra_agents)
     tasks = {observation: task.replace(observation=observation) for observation in OBSERVATIONS}
+    observer = Observer(task) if privacy else None
     # Users' agents go first, so that a fault in one shows at once.
     jobs = [(entry, source) for entry in reversed(entries) for source in entry.sources]
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", UserWarning)
         for done, (entry, source) in enumerate(jobs, 1):
-            entry.results.append(score_named(source, tasks[entry.observation]))
+            agent, result = play_named(source, tasks[entry.observation])
+            entry.results.append(result)
+            if observer:
+                entry.privacy.append(observer.watch(agent, result._task, result._draws_kw))
             if progress:
                 progress(done, len(jobs))
 
@@ -96,7 +108,16 @@ def benchmark(task: Task, extra_agents: list[str], progress: Progress | None = N
         notes.append(
             f"Scores use the oracle's bound. Its plans lie within {100 * yardstick.bound_gap:.2g}% of that gain."
         )
-    return Benchmark(task, entries, table, comparisons, notes)
+    return Benchmark(task, entries, table, comparisons, notes, _privacy(observer, entries) if observer else None)
+
+
+def _privacy(observer: Observer, entries: list[Entry]) -> Privacy:
+    """A row for each entry, with the mean over its seeds. Idle is there already, as "no battery"."""
+    return observer.beside_references(
+        (f"{entry.agent} ({entry.observation})", pd.DataFrame(entry.privacy).mean().to_dict())
+        for entry in entries
+        if entry.agent != "idle"
+    )
 
 
 def _entries(task: Task, extra_agents: list[str]) -> list[Entry]:
@@ -153,6 +174,9 @@ def write_benchmark(folder: Path, scored: Benchmark) -> None:
     write_csv(folder / "episodes.csv", pd.concat(episodes))
     write_json(folder / "benchmark.json", scored.to_dict())
     tables = [markdown(rows) for rows in (benchmark_rows(scored.table), comparison_rows(scored.comparisons, RIVAL))]
+    if scored.privacy:
+        write_csv(folder / "privacy.csv", scored.privacy.table.reset_index())
+        tables += [markdown(privacy_rows(scored.privacy)), markdown_text(" ".join(privacy_notes(scored.privacy)))]
     paragraphs = [markdown_text(scored.task.describe()), *tables, *map(markdown_text, scored.notes)]
     write_text(folder / "benchmark.md", "\n\n".join(paragraphs) + "\n")
     write_figure(folder / "benchmark.png", plot_scores(scored.table, scored.task.describe()))

@@ -1,7 +1,7 @@
 """Score one agent, and store what it did."""
 
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from ..agents.dynamic import has_causal_optimum
 from ..data.files import write_csv, write_figure, write_json
@@ -9,8 +9,12 @@ from ..envs.registration import STANDARD_ID
 from ..envs.task import Task
 from ..reports.figures import plot_day, plot_regret
 from ..scoring.evaluation import Result
-from .contestants import run_named, score_named
+from ..scoring.playing import Progress, play
+from .contestants import agent_named, run_named, score_named
 from .provenance import versions, with_absolute_paths
+
+if TYPE_CHECKING:
+    from ..scoring.privacy import Privacy
 
 EVALUATION_FORMAT = 1
 
@@ -22,6 +26,19 @@ def task_for(agent: str, env_id: str | None, keywords: dict[str, Any]) -> Task:
         own = run.keywords if env_id in (None, run.record["env"]) else {}
         env_id, keywords = env_id or run.record["env"], {"observation": run.observation} | own | keywords
     return Task.of_id(env_id or STANDARD_ID, **{"split": "test"} | keywords)
+
+
+def play_named(name: str, task: Task, seed: int = 0, progress: Progress | None = None) -> tuple[Any, Result]:
+    """The agent and its result. An attacker must watch this very agent on other days, not a second fit of it."""
+    agent = agent_named(name, task, seed)
+    return agent, Result(task, play(agent, task, progress), agent.name if Path(name).is_dir() else name)
+
+
+def privacy_of(agent: Any, result: Result) -> "Privacy":
+    from ..scoring.privacy import Observer  # scikit-learn takes a second to import
+
+    observer = Observer(result._task)
+    return observer.beside_references([(result.name, observer.watch(agent, result._task, result._draws_kw))])
 
 
 def summary_of(result: Result) -> dict[str, Any]:
@@ -44,11 +61,15 @@ def summary_of(result: Result) -> dict[str, Any]:
     return summary
 
 
-def write_evaluation(folder: Path, result: Result, summary: dict[str, Any], regret: bool) -> None:
+def write_evaluation(
+    folder: Path, result: Result, summary: dict[str, Any], regret: bool, privacy: "Privacy | None" = None
+) -> None:
     write_csv(folder / "episodes.csv", result.episodes)
     write_figure(folder / "day.png", plot_day(result))
     if regret:
         write_csv(folder / "regret.csv", result.regret)
         write_figure(folder / "regret.png", plot_regret(result))
+    if privacy:
+        write_csv(folder / "privacy.csv", privacy.table.reset_index())
     made = {"keywords": with_absolute_paths(result._task.keywords), "versions": versions()}
     write_json(folder / "evaluation.json", {"format": EVALUATION_FORMAT, **summary, **made})
