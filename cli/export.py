@@ -1,0 +1,34 @@
+"""metergym export"""
+
+import argparse
+
+from .options import add_output_flags, add_task_flags, task_keywords
+from .output import note_data, print_json, progress_bar
+
+HELP = "Write an agent's or the oracle's episodes as a Minari dataset, for offline RL."
+EXAMPLE = "metergym export mpc --out datasets"
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("agent", help="oracle, a built-in name, module:name, or a run folder (played on its own task)")
+    parser.add_argument("--id", help="the dataset's Minari id (default: metergym/AGENT-SPLIT-v0)")
+    parser.add_argument("--seed", type=int, default=0, help="for the random agent")
+    add_output_flags(parser, "the folder of datasets, which Minari calls MINARI_DATASETS_PATH", required=True)
+    add_task_flags(parser, split="train")
+
+
+def run(args: argparse.Namespace) -> None:
+    from ..reports.tables import number
+    from ..workflows.export import export
+
+    with progress_bar("playing", "episodes") as progress:
+        options = {"dataset_id": args.id, "seed": args.seed, "overwrite": args.overwrite, "progress": progress}
+        exported = export(args.agent, args.out, args.env, task_keywords(args), **options)
+    note_data(exported.task)
+    n_episodes, score = len(exported.result.episodes), exported.result.score
+    if args.json:
+        sizes = {"n_episodes": n_episodes, "n_steps": exported.n_steps}
+        print_json({"id": exported.dataset_id, "folder": exported.folder, **sizes, "score": score})
+    else:
+        print(f"Wrote {exported.folder}: {n_episodes:,} episodes, {exported.n_steps:,} steps, score {number(score)}.")
+        print(f'With MINARI_DATASETS_PATH={args.out}, load it by minari.load_dataset("{exported.dataset_id}").')

@@ -1,0 +1,121 @@
+"""A sweep's summary and pictures, from its table."""
+
+import math
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+
+from .style import BLACK, GREY, PALETTE, literal
+from .tables import Rows, number, span
+
+MAX_PANELS = 12
+_COLORS, _MARKERS = [color for color in PALETTE if color != BLACK], "os^Dv"
+_TITLES = {"theta": "θ (weight of privacy)", "capacity_kwh": "capacity (kWh)"}
+_SCORE_TITLE = "score (0 = no battery, 1 = offline optimum)"
+
+
+def sweep_rows(table: pd.DataFrame, axes: list[str]) -> Rows:
+    """A row for each agent at each point of the grid: one cell with its interval, or several seeds' mean and spread."""
+    rows = [["agent", *axes, "score", "95% interval", "seeds", "their sd"]]
+    for (agent, *place), cells in table.groupby(["agent", *axes], sort=False):
+        scores = cells["score"]
+        spread = ["", str(len(cells)), number(scores.std())]
+        if len(cells) == 1:
+            spread = [span(*cells[["low", "high"]].iloc[0]), "", ""]
+        rows.append([agent, *map(_text, place), number(scores.mean()), *spread])
+    return rows
+
+
+def sweep_figures(table: pd.DataFrame, axes: list[str]) -> Iterator[tuple[str, Figure]]:
+    """Each picture, with its name: the score along each axis that varies, and the trade-off if θ does."""
+    varied = [axis for axis in axes if table[axis].nunique() > 1]
+    for axis in varied or ["agent"]:
+        yield f"score_by_{axis}", _plot_scores(table, axis, [other for other in varied if other != axis])
+    if "theta" in varied:
+        yield "tradeoff", _plot_tradeoff(table, [other for other in varied if other != "theta"])
+
+
+def _plot_scores(table: pd.DataFrame, axis: str, others: list[str]) -> Figure:
+    values, styles = table[axis].unique(), _styles(table)
+    is_scale = table[axis].dtype.kind in "fi" and np.isfinite(values).all()
+    position = {value: value if is_scale else index for index, value in enumerate(values)}
+    figure, panels = _panels(table, others, share=True)
+    for panel, cells in panels:
+        for agent, rows in cells.groupby("agent", sort=False):
+            # Along names, agents stand side by side and are not joined.
+            shift = 0 if is_scale or axis == "agent" else 0.6 * ((list(styles).index(agent) + 0.5) / len(styles) - 0.5)
+            x = rows[axis].map(position) + shift
+            panel.plot(x, rows["score"], ".", color=styles[agent]["color"], alpha=0.4)
+            panel.plot(rows["score"].groupby(x).mean(), linestyle="-" if is_scale else "", **styles[agent])
+        for end in (0, 1):
+            panel.axhline(end, color=GREY, linewidth=1, zorder=0)
+        if not is_scale:
+            labels = [literal(_text(value))[:30] for value in values]
+            slant = {"rotation": 40, "ha": "right"} if len("".join(labels)) > 24 else {}
+            panel.set_xticks(range(len(values)), labels, **slant)
+            panel.set_xlim(-0.5, len(values) - 0.5)
+    return _labelled(figure, _TITLES.get(axis, axis), _SCORE_TITLE)
+
+
+def _plot_tradeoff(table: pd.DataFrame, others: list[str]) -> Figure:
+    styles = _styles(table)
+    figure, panels = _panels(table, others, share=False)
+    for panel, cells in panels:
+        for agent, rows in cells.groupby("agent", sort=False):
+            means = rows.groupby("theta")[["cost", "variance"]].mean()
+            panel.plot(means["cost"], means["variance"], **styles[agent])
+        ends = cells.groupby("theta")[["oracle_cost", "oracle_variance", "idle_cost", "idle_variance"]].mean()
+        panel.plot(ends["oracle_cost"], ends["oracle_variance"], ".--", color=BLACK, label="oracle (foresight)")
+        panel.plot(ends["idle_cost"], ends["idle_variance"], "x", color=BLACK, label="no battery")
+        for theta, end in ends.iloc[[0, -1]].iterrows():
+            point = (end["oracle_cost"], end["oracle_variance"])
+            panel.annotate(f"θ = {theta:g}", point, (0, -12), textcoords="offset points", ha="center", fontsize=8)
+        panel.margins(0.14)
+    return _labelled(figure, "cost (cent/h)", "variance of the grid draw (kW²)")
+
+
+def _panels(table: pd.DataFrame, others: list[str], share: bool) -> tuple[Figure, list[tuple[Any, pd.DataFrame]]]:
+    """A panel for each point on the other axes, or one for their mean if there are too many."""
+    groups = [
+        (", ".join(f"{axis} {_text(value)[:30]}" for axis, value in zip(others, place, strict=True)), cells)
+        for place, cells in (table.groupby(others, sort=False) if others else [((), table)])
+    ]
+    if len(groups) > MAX_PANELS:
+        groups = [(f"mean over {', '.join(others)}", table)]
+    n_columns = 2 if len(groups) == 4 else min(len(groups), 3)
+    n_rows = math.ceil(len(groups) / n_columns)
+    figure = Figure(figsize=(3.2 + 3.1 * n_columns, 1.3 + 2.8 * n_rows), layout="constrained")
+    panels = []
+    for index, (title, cells) in enumerate(groups, 1):
+        panel = figure.add_subplot(n_rows, n_columns, index, sharey=figure.axes[0] if share and index > 1 else None)
+        panel.set_title(literal(title), loc="left", fontsize=10)
+        panel.spines[["top", "right"]].set_visible(False)
+        panels.append((panel, cells))
+    return figure, panels
+
+
+def _labelled(figure: Figure, x_title: str, y_title: str) -> Figure:
+    lines = {line.get_label(): line for panel in figure.axes for line in panel.get_legend_handles_labels()[0]}
+    figure.legend(handles=list(lines.values()), loc="outside right center", frameon=False)
+    figure.supxlabel(x_title, fontsize=10)
+    figure.supylabel(y_title, fontsize=10)
+    return figure
+
+
+def _styles(table: pd.DataFrame) -> dict[str, dict[str, Any]]:
+    return {
+        agent: {
+            "color": _COLORS[index % len(_COLORS)],
+            "marker": _MARKERS[index % len(_MARKERS)],
+            "markersize": 5,
+            "label": literal(agent),
+        }
+        for index, agent in enumerate(table["agent"].unique())
+    }
+
+
+def _text(value: Any) -> str:
+    return f"{value:g}" if isinstance(value, float) else str(value)

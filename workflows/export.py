@@ -1,0 +1,196 @@
+"""Write an agent's or the oracle's episodes as a Minari dataset."""
+
+import os
+import re
+import tempfile
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+
+from ..data.files import claim_folder
+from ..envs.extras import needs_extra
+from ..envs.registration import STANDARD_ID
+from ..envs.task import Task
+from ..scoring.evaluation import Result
+from ..scoring.foresight import OracleForesight
+from ..scoring.playing import Progress, play
+from ..scoring.yardstick import yardstick_of
+from .contestants import agent_named, run_named
+from .evaluate import task_for
+from .provenance import versions, with_absolute_paths
+
+with needs_extra("minari", "exporting"):
+    import minari
+    from minari.data_collector import EpisodeBuffer
+
+ORACLE = "oracle"
+# Arrow cuts longer tables into batches, and Minari would read each batch as an episode.
+MAX_SLOTS = 2**15 - 1
+_DATASET_ID = re.compile(r"([-\w]{2,}/)*[-\w]+-v\d+")
+_ROOT_VARIABLE = "MINARI_DATASETS_PATH"
+_REWARD_WARNING = (
+    "Warning: rewards give Ē away. Ē is the mean demand of the whole episode, future included, and one reward is "
+    "enough to work it out. Learn from the rewards, but never show them, or returns made from them, to a policy "
+    "that is being scored: it would have foresight."
+)
+_FORESIGHT_WARNING = (
+    "Foresight: the oracle chose these actions knowing each episode's future demand. The observations do not hold "
+    "it, so no policy can be expected to match them."
+)
+
+
+@dataclass(frozen=True)
+class Exported:
+    """`result` is of the episodes as they are stored."""
+
+    dataset_id: str
+    folder: Path
+    task: Task
+    n_steps: int
+    result: Result
+
+
+def export(
+    agent: str,
+    out: Path,
+    env_id: str | None,
+    keywords: dict[str, Any],
+    *,
+    dataset_id: str | None = None,
+    seed: int = 0,
+    overwrite: bool = False,
+    progress: Progress | None = None,
+) -> Exported:
+    """Play each episode of the split once, and store them in `out`, which is a root folder of Minari datasets."""
+    is_oracle = agent == ORACLE
+    run = None if is_oracle else run_named(agent)
+    keywords = {"split": "train"} | keywords
+    task = Task.of_id(env_id or STANDARD_ID, **keywords) if is_oracle else task_for(agent, env_id, keywords)
+    name = "oracle-foresight" if is_oracle else run.folder.resolve().name if run else agent
+    if dataset_id is None:
+        dataset_id = "metergym/" + re.sub(r"[^-\w]", "-", f"{name}-{task.split}-v0")
+    _check_place(out, dataset_id, overwrite)
+    if (longest := np.diff(task.spans).max()) > MAX_SLOTS:
+        raise ValueError(f"Minari holds episodes of at most {MAX_SLOTS:,} slots; got one of {longest:,}")
+
+    env = gym.make(env_id or (run.record["env"] if run else STANDARD_ID), **with_absolute_paths(task.keywords))
+    recorder = _Recorder(OracleForesight(env) if is_oracle else env)
+    policy = (lambda _: recorder.info["foresight_action"]) if is_oracle else agent_named(agent, task, seed)
+    result = Result(task, play(policy, recorder, progress), name)
+
+    scored = task.replace(split="test") if task.timeline.home.can_split else task
+    details = {
+        "env": env,
+        "eval_env": gym.make(env.spec, split=scored.split),  # type: ignore[arg-type]
+        "algorithm_name": "oracle (foresight)" if is_oracle else name,
+        "description": _description(result, task, is_oracle),
+        **_reference_returns(scored),
+    }
+    _write(out, dataset_id, recorder.episodes, details)
+    return Exported(dataset_id, out / dataset_id, task, int(np.diff(task.spans).sum()), result)
+
+
+class _Recorder(gym.Wrapper[Any, Any, Any, Any]):
+    """Keeps every episode, but not `info`, which holds Ē. An action is brought into its space before it is played."""
+
+    def __init__(self, env: gym.Env[Any, Any]) -> None:
+        super().__init__(env)
+        self.episodes: list[Any] = []
+        self.info: dict[str, Any] = {}
+
+    def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Any, dict[str, Any]]:
+        observation, self.info = self.env.reset(seed=seed, options=options)
+        self.episodes.append(EpisodeBuffer(seed=seed, options=options, observations=[observation.copy()], actions=[]))
+        return observation, self.info
+
+    def step(self, action: Any) -> tuple[Any, Any, bool, bool, dict[str, Any]]:
+        space, episode = self.action_space, self.episodes[-1]
+        value = self.get_wrapper_attr("task").actions.check(action, ())
+        action = np.asarray(action).item()
+        if isinstance(space, gym.spaces.Box):
+            action = value.clip(space.low, space.high).astype(space.dtype)
+        observation, reward, terminated, truncated, self.info = self.env.step(action)
+        episode.observations.append(observation.copy())
+        episode.actions.append(action)
+        episode.rewards.append(reward)
+        episode.terminations.append(terminated)
+        episode.truncations.append(truncated)
+        return observation, reward, terminated, truncated, self.info
+
+
+def _check_place(out: Path, dataset_id: str, overwrite: bool) -> None:
+    if not _DATASET_ID.fullmatch(dataset_id):
+        raise ValueError(f"id must be a Minari id, like metergym/my-agent-v0; got {dataset_id!r}")
+    folder = out / dataset_id
+    if out.exists() and not out.is_dir():
+        raise ValueError(f"out must be a folder, but {out} is a file")
+    if folder.exists() and not (folder / "data" / "metadata.json").is_file():
+        raise ValueError(f"{folder} already exists and is not a Minari dataset; choose another id")
+    if folder.exists() and not overwrite:
+        raise ValueError(f"{folder} already exists; choose another id, or pass --overwrite")
+
+
+def _description(result: Result, task: Task, is_oracle: bool) -> str:
+    paragraphs = [
+        f"{result.name} on {task.describe()}. Its score is {result.score:.4f}, where 0 is no battery and 1 is the "
+        f"offline optimum. Made by metergym {versions()['metergym']}, which recovering the environment needs.",
+        f"Observations: {', '.join(task.observation_names)}. Action: {task.actions.mode}. "
+        'Episode i is the one that reset(options={"episode": i}) starts.',
+        _REWARD_WARNING,
+    ]
+    if is_oracle:
+        paragraphs.append(_FORESIGHT_WARNING)
+    if task.sources.load is None:
+        paragraphs.append(
+            "Demand is from Individual Household Electric Power Consumption, by Georges Hebrail and Alice Berard, "
+            "UCI Machine Learning Repository, CC BY 4.0."
+        )
+    return "\n\n".join(paragraphs)
+
+
+def _reference_returns(task: Task) -> dict[str, Any]:
+    """Idle's and the oracle's mean returns, which make Minari's normalized score the same as ours."""
+    yardstick, n_slots = yardstick_of(task), np.diff(task.spans)[:, 0]
+    if not yardstick.is_defined:
+        return {}
+    idle_return = float(np.mean(-n_slots * yardstick.idle_objective))
+    return {
+        "ref_min_score": idle_return,
+        "ref_max_score": idle_return + float(np.mean(n_slots * yardstick.possible_gain)),
+        "num_episodes_average_score": n_slots.size,
+    }
+
+
+def _write(out: Path, dataset_id: str, episodes: list[Any], details: dict[str, Any]) -> None:
+    """The dataset is built aside and moved into place, so an interruption leaves neither half of it nor loses the old."""
+    claim_folder(out, overwrite=True)
+    with tempfile.TemporaryDirectory(prefix=".", dir=out) as aside:
+        draft, folder = Path(aside, "new").absolute(), out / dataset_id
+        with _minari_root(draft), warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "`(author|author_email|code_permalink)` is set to None")
+            minari.create_dataset_from_buffers(dataset_id, episodes, data_format="arrow", **details)
+        folder.parent.mkdir(parents=True, exist_ok=True)
+        for marker in list(draft.rglob("namespace_metadata.json")):
+            if not (out / marker.relative_to(draft)).exists():
+                marker.rename(out / marker.relative_to(draft))
+        if folder.exists():
+            folder.rename(Path(aside, "old"))
+        (draft / dataset_id).rename(folder)
+
+
+@contextmanager
+def _minari_root(folder: Path) -> Iterator[None]:
+    """Minari takes its folder from the environment only, and falls back on the home folder."""
+    before = os.environ.get(_ROOT_VARIABLE)
+    os.environ[_ROOT_VARIABLE] = str(folder)
+    try:
+        yield
+    finally:
+        del os.environ[_ROOT_VARIABLE]
+        os.environ.update({} if before is None else {_ROOT_VARIABLE: before})

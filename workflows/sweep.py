@@ -1,0 +1,115 @@
+"""Run a grid of agents and tasks, storing each cell as it finishes, and report on all that is stored."""
+
+from collections.abc import Callable
+from contextlib import ExitStack
+from dataclasses import dataclass
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from ..data.files import write_csv, write_figure
+from ..envs.extras import needs_extra
+from ..problem import check_integer
+from ..reports.sweep import sweep_figures
+from ..scoring.playing import Progress
+from . import sweep_store as store
+from .sweep_grid import Cell, Grid, check_tasks, read_grid
+from .sweep_pools import answers, cluster_pool, local_pool
+
+
+@dataclass(frozen=True)
+class Sweep:
+    """`table` has a row for each finished cell, and `failures` one for each of the others."""
+
+    axes: list[str]
+    table: pd.DataFrame
+    failures: pd.DataFrame
+    n_reused: int
+
+
+def sweep(
+    file: Path,
+    out: Path,
+    *,
+    scheduler: str | None = None,
+    n_workers: int | None = None,
+    progress: Progress = lambda done, total: None,
+    note: Callable[[str], None] = lambda text: None,
+) -> Sweep:
+    """Run the cells that `out` does not hold yet. All input is checked before anything is written."""
+    if n_workers is not None:
+        check_integer("workers", n_workers, 1)
+    grid = read_grid(file)
+    store.check_folder(out)
+    missing = _missing(out, grid.cells)
+    if scheduler is None and any("settings" in cell.work for cell in missing):
+        _check_can_train()
+    for assumption in check_tasks(grid, missing):
+        note(assumption)
+
+    errors: dict[str, dict[str, Any]] = {}
+    with ExitStack() as stack:
+        on_cluster = scheduler is not None and missing
+        pool = stack.enter_context(
+            cluster_pool(str(scheduler), n_workers, note) if on_cluster else local_pool(n_workers)
+        )
+        stack.enter_context(store.locked(out))
+        for change in store.begin(out, grid):
+            note(change)
+        missing = _missing(out, missing)  # another sweep may have held the folder until now
+        names = {cell.name for cell in missing}
+        n_reused = sum(cell.name not in names for cell in grid.cells)
+        progress(0, len(missing))
+        for done, (cell, answer) in enumerate(answers(pool, missing), 1):
+            if "error" in answer:
+                errors[cell.name] = {"error": answer["error"], "traceback": answer.get("traceback", "")}
+                note(f"failed: {cell.describe()}: {answer['error']}")
+            else:
+                store.write_cell(out, cell, answer["record"], answer["files"])
+            progress(done, len(missing))
+        failures = _frame([cell.labels | errors[cell.name] for cell in grid.cells if cell.name in errors])
+        return Sweep(grid.axes, _write_reports(out, grid, failures, note), failures, n_reused)
+
+
+def _missing(out: Path, cells: list[Cell]) -> list[Cell]:
+    """One cell for each piece of work that is not stored. Two homes may be the same under different names."""
+    return list({cell.name: cell for cell in cells if not out.is_dir() or not store.read_cell(out, cell)}.values())
+
+
+def _check_can_train() -> None:
+    """Only the workers need to load torch, which is slow."""
+    with needs_extra("train", "training"):
+        for module in ("torch", "stable_baselines3"):
+            if find_spec(module) is None:
+                raise ModuleNotFoundError(name=module)
+
+
+def _write_reports(out: Path, grid: Grid, failures: pd.DataFrame, note: Callable[[str], None]) -> pd.DataFrame:
+    """Everything is read back from the folder, so it cannot matter where, when or in which order the cells ran."""
+    records = {cell: record for cell in grid.cells if (record := store.read_cell(out, cell))}
+    rows, timings = [], []
+    for cell, record in records.items():
+        figures = {name: float("nan") if value is None else value for name, value in record["figures"].items()}
+        rows.append(cell.labels | figures | {"warnings": "; ".join(record["warnings"]), "cell": store.cell_path(cell)})
+        timings.append(cell.labels | {"seconds": record["seconds"]})
+    table = _frame(rows)
+    if len(failures):
+        write_csv(out / store.FAILURES_FILE, failures)
+    if records:
+        write_csv(out / store.TABLE_FILE, table)
+        write_csv(out / store.TIMINGS_FILE, _frame(timings))
+        for name, figure in sweep_figures(table, grid.axes):
+            write_figure(out / f"{name}.png", figure)
+    if n_warned := sum(bool(record["warnings"]) for record in records.values()):
+        note(f"{n_warned} of the cells gave warnings, which are in the table's column of that name.")
+    releases = sorted({str(record["versions"].get("metergym")) for record in records.values()})
+    if len(releases) > 1:
+        note(f"The cells were made by different releases of metergym: {', '.join(releases)}.")
+    return table
+
+
+def _frame(rows: list[dict[str, Any]]) -> pd.DataFrame:
+    # Agents without randomness have no seed, which would turn the others' into floats.
+    return pd.DataFrame(rows).astype({"seed": "Int64"} if rows else {})

@@ -1,0 +1,76 @@
+"""Work out one cell of a sweep, in a worker process, from nothing but the job that it was sent."""
+
+import shutil
+import time
+import warnings
+from pathlib import Path
+from typing import Any
+
+from ..agents import load_agent
+from ..agents.learners.recipe import Recipe
+from ..data.files import write_csv
+from ..envs.task import Task
+from ..scoring.evaluation import FIGURES, Result
+from ..scoring.playing import play
+from .provenance import versions
+
+_OUT = Path("out")
+
+
+def compute_cell(work: dict[str, Any], data_files: dict[str, bytes], version: str) -> dict[str, Any]:
+    """Return the cell's `record` and the bytes of its `files`. The working folder must be this process's own."""
+    started_s, installed = time.perf_counter(), versions()
+    if installed["metergym"] != version:
+        raise ValueError(f"the worker has metergym {installed['metergym']} and the caller {version}; they must agree")
+    _unpack(data_files)
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("ignore")
+        warnings.simplefilter("always", UserWarning)
+        result, validation_score = _score(work)
+    write_csv(_OUT / "episodes.csv", result.episodes)
+    means = result.episodes.drop(columns="date").mean()
+    figures = {
+        "score": result.score,
+        "low": result.interval[0],
+        "high": result.interval[1],
+        "validation_score": validation_score,
+        "n_episodes": len(result.episodes),
+        **{prefix + name: float(means[prefix + name]) for prefix in ("", "idle_", "oracle_") for name in FIGURES},
+        "bound_gap": result.bound_gap,
+    }
+    record = {
+        "figures": figures,
+        "warnings": list(dict.fromkeys(str(warning.message) for warning in caught)),
+        "seconds": round(time.perf_counter() - started_s, 2),
+        "versions": installed,
+    }
+    return {"record": record, "files": {path.name: path.read_bytes() for path in _OUT.iterdir()}}
+
+
+def _unpack(data_files: dict[str, bytes]) -> None:
+    """Clear the working folder but for the files that are needed again, which then need not be parsed again."""
+    needed = {Path(name).parent for name in data_files}
+    for folder in set(Path().iterdir()) - needed:
+        shutil.rmtree(folder)
+    for name, data in data_files.items():
+        path = Path(name)
+        if not path.is_file() or path.stat().st_size != len(data):
+            path.parent.mkdir(exist_ok=True)
+            path.write_bytes(data)
+    _OUT.mkdir()
+
+
+def _score(work: dict[str, Any]) -> tuple[Result, float | None]:
+    env_id, keywords, agent = work["env"], dict(work["keywords"]), work["agent"]
+    if "settings" not in work:
+        task = Task.of_id(env_id, **keywords)
+        return Result(task, play(load_agent(agent, task, seed=work["seed"] or 0), task), agent), None
+    from .train import train
+
+    split = keywords.pop("split")
+    trained = train(env_id, keywords, Recipe(agent, work["seed"], work["steps"], work["settings"]), _OUT)
+    result = trained.result
+    if result is None or split != "test":
+        task = Task.of_id(env_id, **trained.record["keywords"], split=split)
+        result = Result(task, play(load_agent(_OUT, task), task), agent)
+    return result, trained.record["best"]["validation_score"]

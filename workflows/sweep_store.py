@@ -1,0 +1,112 @@
+"""The sweep folder: `sweep.json`, a folder under `cells/` for each finished cell, and the reports made from them."""
+
+import json
+import shutil
+import sqlite3
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from pathlib import Path
+from typing import Any
+
+from ..agents.runs import POLICY_FILE, RECORD_FILE
+from ..data.files import claim_folder, to_json, write_bytes, write_json
+from .sweep_grid import Cell, Grid
+
+SWEEP_FORMAT = 1
+TABLE_FILE, TIMINGS_FILE, FAILURES_FILE = "results.csv", "timings.csv", "failures.csv"
+_MANIFEST_FILE, _CELL_FILE, _LOCK_FILE = "sweep.json", "cell.json", ".lock"
+_REPORTS = (TABLE_FILE, TIMINGS_FILE, FAILURES_FILE, "score_by_*.png", "tradeoff.png")
+_DRAFTS = ".*.tmp"
+
+
+def check_folder(folder: Path) -> dict[str, Any] | None:
+    """The manifest of the sweep in `folder`, or None if one may be started there. Nothing is written."""
+    names = [path.name for path in folder.iterdir() if not path.match(_DRAFTS)] if folder.is_dir() else []
+    if _MANIFEST_FILE not in names:
+        if set(names) - {_LOCK_FILE}:
+            raise ValueError(f"out must be a new or empty folder, or that of a sweep, but {folder} holds other files")
+        return None
+    try:
+        manifest = json.loads((folder / _MANIFEST_FILE).read_bytes())
+        if manifest["format"] != SWEEP_FORMAT:
+            raise ValueError(f"its format is {manifest['format']!r} and this metergym reads {SWEEP_FORMAT}")
+        return {"cells": set(manifest["cells"]), "data": dict(manifest["data"])}
+    except (ValueError, LookupError, TypeError) as error:
+        raise ValueError(f"cannot resume {folder}: {_MANIFEST_FILE} is unreadable ({error})") from None
+
+
+@contextmanager
+def locked(folder: Path) -> Iterator[None]:
+    """Hold the folder against other sweeps. SQLite's lock works on every system, and ends with its process."""
+    claim_folder(folder, overwrite=True)
+    try:
+        connection = sqlite3.connect(folder / _LOCK_FILE, timeout=1.0, isolation_level=None)
+    except sqlite3.Error as error:
+        raise OSError(f"cannot write in {folder}: {error}") from None
+    with closing(connection):
+        try:
+            connection.executescript("PRAGMA journal_mode = OFF; BEGIN EXCLUSIVE")
+        except sqlite3.Error as error:
+            busy = error.sqlite_errorcode == sqlite3.SQLITE_BUSY
+            raise OSError(
+                f"another sweep is running in {folder}" if busy else f"cannot lock {folder}: {error}"
+            ) from None
+        yield
+
+
+def begin(folder: Path, grid: Grid) -> list[str]:
+    """Make the locked folder this grid's, and say how the grid differs from the one that was last run there."""
+    before, names, notes = check_folder(folder), {cell.name for cell in grid.cells}, []
+    if before and before["cells"] != names:
+        changed = [path for path, digest in grid.digests.items() if before["data"].get(path, digest) != digest]
+        notes = [f"{path} has changed since the last run." for path in changed]
+        notes.append(
+            f"The grid has changed. Cells new to it: {len(names - before['cells'])}. "
+            f"Cells no longer in it, and left out of the results: {len(before['cells'] - names)}."
+        )
+    # The reports go first, so that none ever stands beside the manifest of another grid.
+    for pattern in (*_REPORTS, _DRAFTS):
+        for path in folder.glob(pattern):
+            path.unlink()
+    manifest = {"format": SWEEP_FORMAT, "axes": grid.axes, "data": grid.digests, "cells": sorted(names)}
+    write_json(folder / _MANIFEST_FILE, manifest)
+    for draft in folder.glob(f"cells/{_DRAFTS}"):
+        shutil.rmtree(draft)
+    return notes
+
+
+def cell_path(cell: Cell) -> str:
+    """Where a cell is stored, within the sweep folder."""
+    return f"cells/{cell.name}"
+
+
+def read_cell(folder: Path, cell: Cell) -> dict[str, Any] | None:
+    """The cell's record, or None if it is missing or damaged, and so must be run."""
+    stored = folder / cell_path(cell)
+    try:
+        record = json.loads((stored / _CELL_FILE).read_bytes())
+        whole = record["name"] == cell.name and {"seconds", "versions", "warnings"} <= record.keys()
+        whole = whole and "score" in record["figures"]
+    except (FileNotFoundError, ValueError, LookupError, TypeError):
+        return None
+    run_files = (RECORD_FILE, POLICY_FILE) if "settings" in cell.work else ()
+    return record if whole and all((stored / name).is_file() for name in run_files) else None
+
+
+def write_cell(folder: Path, cell: Cell, record: dict[str, Any], files: dict[str, bytes]) -> None:
+    """The cell's folder appears whole or not at all."""
+    stored = folder / cell_path(cell)
+    draft = stored.with_name(f".{cell.name}.tmp")
+    draft.mkdir(parents=True)
+    for name, data in files.items():
+        write_bytes(draft / Path(name).name, _relocated(data, cell) if name == RECORD_FILE else data)
+    write_json(draft / _CELL_FILE, {"name": cell.name, "work": cell.work, **record})
+    shutil.rmtree(stored, ignore_errors=True)
+    draft.rename(stored)
+
+
+def _relocated(run_record: bytes, cell: Cell) -> bytes:
+    """A run's record names the worker's copies of the data files. Here it must name the caller's."""
+    record, local = json.loads(run_record), cell.local_keywords
+    record["keywords"] = {name: local.get(name, value) for name, value in record["keywords"].items()}
+    return f"{to_json(record)}\n".encode()
