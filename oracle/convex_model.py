@@ -6,6 +6,10 @@ from typing import Any
 
 import cvxpy as cp
 import numpy as np
+from cvxpy.atoms.affine.binary_operators import multiply
+from cvxpy.atoms.affine.hstack import hstack
+from cvxpy.atoms.elementwise.neg import neg
+from cvxpy.atoms.elementwise.square import square
 
 from ..problem import Battery, Trace, measure, replay
 from .plan import Plan
@@ -25,13 +29,13 @@ def solve_with_cvxpy(trace: Trace, battery: Battery, theta: float) -> Plan:
         constraints.append(stored_kwh <= battery.capacity_kwh)
 
     fill_kw: Any = grid_kw - net_kw
-    variance: Any = hours @ cp.square(grid_kw - level_kw)
+    variance: Any = hours @ square(grid_kw - level_kw)
     cost: Any = (hours * trace.price) @ grid_kw
     if (net_kw < 0).any():
         # Under a surplus that the battery cannot take in whole, the home exports whatever it does.
         always_exports = (net_kw + battery.max_charge_kw <= 0) | (battery.capacity_kwh == 0)
         spread = hours * (trace.price - trace.export_price) * (net_kw < 0)
-        cost += (spread * ~always_exports) @ cp.neg(grid_kw) - (spread * always_exports) @ grid_kw
+        cost += (spread * ~always_exports) @ neg(grid_kw) - (spread * always_exports) @ grid_kw
     if battery.charge_efficiency * battery.discharge_efficiency < 1 or battery.wear_cent_per_kwh > 0:
         in_kw, out_kw = cp.Variable(len(trace), nonneg=True), cp.Variable(len(trace), nonneg=True)
         can_store = battery.capacity_kwh > 0
@@ -42,9 +46,9 @@ def solve_with_cvxpy(trace: Trace, battery: Battery, theta: float) -> Plan:
         cost += battery.wear_cent_per_kwh / battery.discharge_efficiency * (hours @ out_kw)
         # This is (Y − Ē)² + 2·in·out. In a convex problem the added term makes doing both at once a loss.
         idle_kw = net_kw - level_kw
-        variance = hours @ (cp.square(idle_kw + in_kw) + cp.square(idle_kw - out_kw) - idle_kw**2)
-    before_kwh = cp.hstack([np.array([battery.initial_kwh]), stored_kwh])[:-1]
-    balance = stored_kwh == before_kwh + cp.multiply(hours, fill_kw)
+        variance = hours @ (square(idle_kw + in_kw) + square(idle_kw - out_kw) - idle_kw**2)
+    before_kwh = hstack([np.array([battery.initial_kwh]), stored_kwh])[:-1]
+    balance = stored_kwh == before_kwh + multiply(hours, fill_kw)
     constraints.append(balance)
 
     if theta > 0:

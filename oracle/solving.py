@@ -2,7 +2,7 @@
 
 import math
 import os
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from itertools import pairwise
@@ -14,7 +14,7 @@ from ..problem import Battery, Floats, Trace, check_choice, check_theta
 from .branches import SMALLEST_THETA, plain, unpack
 from .plan import Plan
 from .value_functions import solve_by_value_functions
-from .water_filling import Sums, fill, fill_many, workspace
+from .water_filling import fill, fill_many, workspace
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -137,7 +137,7 @@ def _solve_chunk(traces: list[Trace], battery: Battery, theta: float) -> list[Pl
     ]
 
 
-def _finish(trace: Trace, battery: Battery, theta: float, table: Floats, sums: Sums) -> Plan:
+def _finish(trace: Trace, battery: Battery, theta: float, table: Floats, sums: Sequence[float]) -> Plan:
     is_convex, variance, cost, objective = sums
     if not is_convex:
         return solve_by_value_functions(trace, battery, theta)

@@ -1,0 +1,90 @@
+"""Redraw the paper's Figures 2 to 6 on a day of the bundled home."""
+
+import math
+from datetime import date
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from ..data.files import claim_folder, write_csv, write_figure
+from ..envs.task import Task
+from ..oracle import pareto, solve
+from ..problem import Battery, Trace
+from ..reports import paper as drawing
+
+# The test day nearest the median in variance and cost, both with no battery and at the optimum.
+DEFAULT_DAY = "2010-05-07"
+PROFILE_THETAS = (0.0, 0.002, 0.9, 1.0)
+# The weight of price, (1 − θ)/θ, in steps small enough for smooth curves.
+_FRONTIER_THETAS = (0.0, *(1 / (1 + np.logspace(2, -4, 121))), 1.0)
+
+
+def redraw_paper(out: Path, day: str | None = None, overwrite: bool = False) -> list[Path]:
+    """Write each figure as PNG and SVG, with its numbers as CSV, and return the files.
+
+    Args:
+        out: a new or empty folder.
+        day: any whole day of the bundled home, such as "2010-03-01".
+        overwrite: write into `out` even if it holds files.
+    """
+    day = _check_day(DEFAULT_DAY if day is None else day)
+    folder = claim_folder(Path(out), overwrite)
+    minutes = _bundled_day(day, 1)
+
+    merged = Trace.merge([1, 3, 0.5, 2], [1.5, 1, 2.5, 1], price=[5, 20, 10], price_hours=[2, 2, 2])
+    timelines = drawing.slot_table(merged)
+    three_slots = Trace([1, 4, 1], [1, 3, 2])
+    water = pd.concat(drawing.water_filling_table(three_slots, Battery(kwh), 1 / 3) for kwh in (math.inf, 1))
+    capacities = pd.concat(_frontier(minutes, kwh).assign(day=day) for kwh in (1, 1.5, 2))
+    draws = {f"grid_kw_theta_{theta:g}": solve(minutes, Battery(2), theta).grid_kw for theta in PROFILE_THETAS}
+    profiles = drawing.slot_table(minutes).assign(**draws, day=day)
+    resolutions = pd.concat(_frontier(_bundled_day(day, step), 1.5).assign(day=day) for step in (5, 10, 15, 60))
+
+    source = f"(bundled home, {day})"
+    figures = {
+        2: (timelines, drawing.draw_timelines(timelines)),
+        3: (water, drawing.draw_water_filling(water)),
+        4: (capacities, drawing.draw_capacity_frontiers(capacities, f"The trade-off by battery size {source}")),
+        5: (profiles, drawing.draw_profiles(profiles, PROFILE_THETAS, f"Optimal draws, B = 2 kWh {source}")),
+        6: (resolutions, drawing.draw_resolution_frontiers(resolutions, f"Coarser readings, B = 1.5 kWh {source}")),
+    }
+    files = []
+    for number, (table, figure) in figures.items():
+        files += [write_figure(folder / f"figure_{number}.{suffix}", figure) for suffix in ("png", "svg")]
+        files.append(write_csv(folder / f"figure_{number}.csv", table))
+    return files
+
+
+def _check_day(day: str) -> str:
+    try:
+        wanted = date.fromisoformat(str(day))
+    except ValueError:
+        raise ValueError(f"day must be a date such as {DEFAULT_DAY}; got {day!r}") from None
+    dates = Task(split="all", step_minutes=1).dates
+    nearest = min(dates, key=lambda other: abs(date.fromisoformat(other) - wanted))
+    if nearest != wanted.isoformat():
+        raise ValueError(
+            f"day must be one of the bundled home's {len(dates):,} days with no missing minute, from {dates[0]} to "
+            f"{dates[-1]}; got {day!r}, and the nearest is {nearest}"
+        )
+    return nearest
+
+
+def _bundled_day(day: str, step_minutes: int) -> Trace:
+    task = Task(split="all", step_minutes=step_minutes)
+    return task.timeline.trace(*task.spans[task.dates.index(day)])
+
+
+def _frontier(trace: Trace, capacity_kwh: float) -> pd.DataFrame:
+    curve = pareto(trace, Battery(capacity_kwh), _FRONTIER_THETAS)
+    return pd.DataFrame(
+        {
+            "capacity_kwh": capacity_kwh,
+            "step_minutes": round(60 * trace.hours[0]),
+            "theta": curve.theta,
+            "cost_cent_per_hour": curve.cost,
+            "variance_kw2": curve.variance,
+            "total_variance_kw2": len(trace) * curve.variance,
+        }
+    )
