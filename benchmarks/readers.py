@@ -51,19 +51,19 @@ def write_file(path: Path, name: str, years: float) -> tuple[int, float]:
 
 
 def time_read_load(path: Path) -> tuple[float, float, float]:
-    """Seconds, peak GB and the kWh read."""
-    started = time.perf_counter()
+    """CPU seconds, peak GB and the kWh read."""
+    started = time.process_time()
     total_kwh = read_load(path, timezone=ZONE).total_kwh
-    seconds = time.perf_counter() - started
+    seconds = time.process_time() - started
     peak_bytes = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
     return seconds, peak_bytes / 1e9, total_kwh
 
 
 def time_read_csv(path: Path, separator: str) -> float:
-    """Seconds to split the file into columns, without parsing its times."""
-    started = time.perf_counter()
+    """CPU seconds to split the file into columns, without parsing its times."""
+    started = time.process_time()
     pd.read_csv(path, sep=separator)
-    return time.perf_counter() - started
+    return time.process_time() - started
 
 
 def in_new_process(function: Callable[..., Any], *arguments: object) -> Any:
@@ -78,7 +78,7 @@ def main() -> None:
     parser.add_argument("--years", type=float, nargs="+", default=[2.5, 10])
     parser.add_argument("--files", choices=FILES, nargs="+", default=list(FILES))
     arguments = parser.parse_args()
-    print("| file | years | MB | seconds | µs a row | peak GB | times `read_csv` |\n|---|---|---|---|---|---|---|")
+    print("| file | years | MB | CPU seconds | µs a row | peak GB | times `read_csv` |\n|---|---|---|---|---|---|---|")
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / "meter.csv"
         for name in arguments.files:

@@ -55,18 +55,24 @@ def distinct(column: pa.ChunkedArray) -> tuple[pa.Array, Rows]:
 
 def parse_numbers(column: pa.ChunkedArray, name: str, separator: str, request: Request) -> Floats:
     """The numbers in a column. A cell without a digit, such as "?" or "unavailable", gives NaN."""
-    if column.type == pa.float64():
-        values = column.to_numpy()
+    values = column.to_numpy() if column.type == pa.float64() else _parse_text(column, name, separator, request)
+    if np.isinf(values).any():
+        raise ReadError(f'Column "{name}" holds an infinite value.')
+    return values
+
+
+def _parse_text(column: pa.ChunkedArray, name: str, separator: str, request: Request) -> Floats:
+    is_plain = pc.match_substring_regex(column, r"^-?[0-9]+(?:\.[0-9]+)?$")
+    others = pc.unique(column.filter(pc.invert(is_plain)))
+    # Only among semicolons may a point group thousands, and only other spellings need the slower general rules.
+    if separator != ";" and not pc.any(pc.match_substring_regex(others, r"\p{Nd}")).as_py():
+        values = pc.if_else(is_plain, column, None).cast(pa.float64()).to_numpy()
     else:
         cells, codes = distinct(column)
         parsed = _parse_distinct(cells, name, separator, request)
-        values = parsed[codes]
-        if marks := sorted(
-            {clean(cell)[:20] for cell in cells.filter(pa.array(np.isnan(parsed)))[:5].to_pylist()} - {""}
-        ):
-            request.assume(f'In "{name}", cells that say {" or ".join(map(repr, marks))} have no value.')
-    if np.isinf(values).any():
-        raise ReadError(f'Column "{name}" holds an infinite value.')
+        values, others = parsed[codes], cells.filter(pa.array(np.isnan(parsed)))
+    if marks := sorted({clean(cell)[:20] for cell in others[:5].to_pylist()} - {""}):
+        request.assume(f'In "{name}", cells that say {" or ".join(map(repr, marks))} have no value.')
     return values
 
 

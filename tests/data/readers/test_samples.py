@@ -86,5 +86,6 @@ def test_a_file_that_states_its_offsets_keeps_its_local_clock(name, first_start)
 )
 def test_a_clock_that_never_jumps_is_converted_to_the_homes(name, home, own):
     load = read_load(SAMPLES / name, timezone=home)
-    pd.testing.assert_series_equal(load.kw, read_load(SAMPLES / name, timezone=own).kw.tz_convert(home))
+    assert load.kw.to_dict() == read_load(SAMPLES / name, timezone=own).kw.to_dict()
+    assert str(load.kw.index.tz) == home
     assert any(own in sentence for sentence in load.assumptions)
