@@ -72,8 +72,8 @@ def _plot_tradeoff(table: pd.DataFrame, others: list[str]) -> Figure:
         panel.plot(ends["idle_cost"], ends["idle_variance"], "x", color=BLACK, label="no battery")
         for theta, end in ends.iloc[[0, -1]].iterrows():
             point = (end["oracle_cost"], end["oracle_variance"])
-            panel.annotate(f"θ = {theta:g}", point, (0, -12), textcoords="offset points", ha="center", fontsize=8)
-        panel.margins(0.14)
+            panel.annotate(f"θ = {theta:g}", point, (0, -11), textcoords="offset points", ha="right", fontsize=8)
+        panel.margins(0.17, 0.12)
     return _labelled(figure, "cost (cent/h)", "variance of the grid draw (kW²)")
 
 

@@ -1,21 +1,18 @@
 """Write an agent's or the oracle's episodes as a Minari dataset."""
 
-import os
 import re
 import tempfile
-import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 import gymnasium as gym
 import numpy as np
 
-from ..data.files import claim_folder
+from ..data.files import claim_folder, write_json
 from ..envs.extras import needs_extra
 from ..envs.registration import STANDARD_ID
+from ..envs.shell import task_of
 from ..envs.task import Task
 from ..scoring.evaluation import Result
 from ..scoring.foresight import OracleForesight
@@ -28,12 +25,13 @@ from .provenance import versions, with_absolute_paths
 with needs_extra("minari", "exporting"):
     import minari
     from minari.data_collector import EpisodeBuffer
+    from minari.dataset.minari_storage import MinariStorage
+    from minari.namespace import NAMESPACE_METADATA_FILENAME
 
 ORACLE = "oracle"
 # Arrow cuts longer tables into batches, and Minari would read each batch as an episode.
 MAX_SLOTS = 2**15 - 1
 _DATASET_ID = re.compile(r"([-\w]{2,}/)*[-\w]+-v\d+")
-_ROOT_VARIABLE = "MINARI_DATASETS_PATH"
 _REWARD_WARNING = (
     "Warning: rewards give Ē away. Ē is the mean demand of the whole episode, future included, and one reward is "
     "enough to work it out. Learn from the rewards, but never show them, or returns made from them, to a policy "
@@ -85,14 +83,14 @@ def export(
     result = Result(task, play(policy, recorder, progress), name)
 
     scored = task.replace(split="test") if task.timeline.home.can_split else task
-    details = {
-        "env": env,
-        "eval_env": gym.make(env.spec, split=scored.split),  # type: ignore[arg-type]
+    spec: Any = env.spec
+    metadata = {
+        "eval_env_spec": replace(spec, kwargs=spec.kwargs | {"split": scored.split}).to_json(),
         "algorithm_name": "oracle (foresight)" if is_oracle else name,
         "description": _description(result, task, is_oracle),
         **_reference_returns(scored),
     }
-    _write(out, dataset_id, recorder.episodes, details)
+    _write(out, dataset_id, env, recorder.episodes, metadata)
     return Exported(dataset_id, out / dataset_id, task, int(np.diff(task.spans).sum()), result)
 
 
@@ -101,6 +99,7 @@ class _Recorder(gym.Wrapper[Any, Any, Any, Any]):
 
     def __init__(self, env: gym.Env[Any, Any]) -> None:
         super().__init__(env)
+        self._actions = task_of(env).actions
         self.episodes: list[Any] = []
         self.info: dict[str, Any] = {}
 
@@ -111,10 +110,11 @@ class _Recorder(gym.Wrapper[Any, Any, Any, Any]):
 
     def step(self, action: Any) -> tuple[Any, Any, bool, bool, dict[str, Any]]:
         space, episode = self.action_space, self.episodes[-1]
-        value = self.get_wrapper_attr("task").actions.check(action, ())
-        action = np.asarray(action).item()
+        value = self._actions.check(action, ())
         if isinstance(space, gym.spaces.Box):
-            action = value.clip(space.low, space.high).astype(space.dtype)
+            action = np.minimum(np.maximum(value, space.low), space.high).astype(space.dtype)
+        else:
+            action = int(np.asarray(action).item())
         observation, reward, terminated, truncated, self.info = self.env.step(action)
         episode.observations.append(observation.copy())
         episode.actions.append(action)
@@ -148,8 +148,8 @@ def _description(result: Result, task: Task, is_oracle: bool) -> str:
         paragraphs.append(_FORESIGHT_WARNING)
     if task.sources.load is None:
         paragraphs.append(
-            "Demand is from Individual Household Electric Power Consumption, by Georges Hebrail and Alice Berard, "
-            "UCI Machine Learning Repository, CC BY 4.0."
+            "Demand is from Individual Household Electric Power Consumption, by G. Hébrail and A. Bérard, "
+            "UCI Machine Learning Repository, doi:10.24432/C58K54, CC BY 4.0, as means over the slots of whole days."
         )
     return "\n\n".join(paragraphs)
 
@@ -167,30 +167,27 @@ def _reference_returns(task: Task) -> dict[str, Any]:
     }
 
 
-def _write(out: Path, dataset_id: str, episodes: list[Any], details: dict[str, Any]) -> None:
-    """The dataset is built aside and moved into place, so an interruption leaves neither half of it nor loses the old."""
-    claim_folder(out, overwrite=True)
+def _write(out: Path, dataset_id: str, env: gym.Env[Any, Any], episodes: list[Any], metadata: dict[str, Any]) -> None:
+    """Build the dataset aside and move it into place, so that an interruption leaves no half of one.
+
+    Minari's `create_dataset_from_buffers` is of no use here: it writes where the process's environment says.
+    """
+    folder = claim_folder(out, overwrite=True) / dataset_id
     with tempfile.TemporaryDirectory(prefix=".", dir=out) as aside:
-        draft, folder = Path(aside, "new").absolute(), out / dataset_id
-        with _minari_root(draft), warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "`(author|author_email|code_permalink)` is set to None")
-            minari.create_dataset_from_buffers(dataset_id, episodes, data_format="arrow", **details)
+        draft = Path(aside, "new").absolute()
+        draft.mkdir()
+        storage: Any = MinariStorage.new(draft / "data", env.observation_space, env.action_space, env.spec, "arrow")
+        # It would measure the whole folder after each episode, which takes far longer than all the rest.
+        storage.get_size = lambda: 0.0
+        storage.update_episodes(episodes)
+        del storage.get_size
+        own = {"dataset_id": dataset_id, "minari_version": minari.__version__, "dataset_size": storage.get_size()}
+        storage.update_metadata(metadata | own)
+
         folder.parent.mkdir(parents=True, exist_ok=True)
-        for marker in list(draft.rglob("namespace_metadata.json")):
-            if not (out / marker.relative_to(draft)).exists():
-                marker.rename(out / marker.relative_to(draft))
+        for namespace in Path(dataset_id).parents[:-1]:
+            if not (marker := out / namespace / NAMESPACE_METADATA_FILENAME).exists():
+                write_json(marker, {})
         if folder.exists():
             folder.rename(Path(aside, "old"))
-        (draft / dataset_id).rename(folder)
-
-
-@contextmanager
-def _minari_root(folder: Path) -> Iterator[None]:
-    """Minari takes its folder from the environment only, and falls back on the home folder."""
-    before = os.environ.get(_ROOT_VARIABLE)
-    os.environ[_ROOT_VARIABLE] = str(folder)
-    try:
-        yield
-    finally:
-        del os.environ[_ROOT_VARIABLE]
-        os.environ.update({} if before is None else {_ROOT_VARIABLE: before})
+        draft.rename(folder)
