@@ -3,13 +3,14 @@
 import numpy as np
 
 from ..data.calendar import Ints
-from ..envs.observations import DEMAND, TIME_LEFT, TIME_OF_DAY
+from ..envs.observations import DEMAND, POWER_UNIT, TIME_LEFT, TIME_OF_DAY
 from ..problem import Floats
 from .training_data import TrainingData, clock_column, smooth_around_clock
 
 HORIZON_HOURS = 24
 MOST_ROWS = 120_000
 RIDGE_DAYS = 20.0  # the penalty weighs as much as this many days in which no feature helped
+CAPS = np.array([1.0, 2.5]) / POWER_UNIT
 N_SERIES = 3
 
 
@@ -60,5 +61,5 @@ class Forecaster:
 def _inputs(observations: np.ndarray) -> Floats:
     """Everything but the charge and the clock. Spikes fade faster than plateaus, so demand also enters capped."""
     demand = observations[:, DEMAND, None]
-    columns = [observations[:, DEMAND:TIME_OF_DAY], observations[:, TIME_LEFT + 1 :], np.minimum(demand, [1.0, 2.5])]
+    columns = [observations[:, DEMAND:TIME_OF_DAY], observations[:, TIME_LEFT + 1 :], np.minimum(demand, CAPS)]
     return np.concatenate(columns, axis=1, dtype=np.float64)

@@ -1,10 +1,11 @@
 """Learned policies as plain arrays. They run on numpy alone."""
 
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 
-from ..envs.actions import Actions
+from ..envs.actions import Actions, level_at
 from ..envs.observations import DEMAND, STORED, TIME_LEFT, TIME_OF_DAY, Situation
 from ..envs.task import Task
 from ..problem import Floats
@@ -15,8 +16,8 @@ ACTIVATIONS = {
     "relu": lambda x: np.maximum(x, 0.0),
     "silu": lambda x: 0.5 * x * (1 + np.tanh(0.5 * x)),
 }
-# What the last layer's outputs mean: an action to clip or to squash, a value for each discrete action, or the
-# wanted draw at evenly spaced charges from empty to full, in typical demands.
+# What the last layer's outputs mean: a share of the way to the highest or lowest request, to clip or to squash; a
+# value for each discrete action; or the wanted draw, in typical demands, at even charges from empty to full.
 HEADS = ("clip", "tanh", "argmax", "curve")
 CLOCK_HARMONICS = np.array([1, 2, 3, 4, 6, 8])
 END_SCALES = np.array([0.015, 0.05, 0.15])  # shares of the episode
@@ -37,22 +38,47 @@ class Policy:
     action: str
 
     def outputs(self, observations: np.ndarray) -> Floats:
-        values = observations.astype(np.float64)
-        values = curve_inputs(values) if self.head == "curve" else values
+        values = network_inputs(observations.astype(np.float64), self.head)
         for weights, biases in self.layers[:-1]:
             values = ACTIVATIONS[self.activation](values @ weights + biases)
         weights, biases = self.layers[-1]
         return (values @ weights + biases).mean(axis=0)
 
 
-def curve_inputs(observations: np.ndarray) -> np.ndarray:
-    """All but the charge, with waves for the clock and ramps for the episode's end, which a network learns slowly."""
-    rest = observations[:, DEMAND:]
-    angles = observations[:, TIME_OF_DAY, None] * (2 * np.pi * CLOCK_HARMONICS).astype(rest.dtype)
-    ending = np.exp(-observations[:, TIME_LEFT, None] / END_SCALES.astype(rest.dtype))
-    return np.concatenate(
-        [np.arcsinh(2 * rest), observations[:, DEMAND, None], np.sin(angles), np.cos(angles), ending], 1
-    )
+def network_inputs(observations: np.ndarray, head: str) -> np.ndarray:
+    """The observation with spikes damped, waves for the clock and ramps for the episode's end.
+
+    A small network learns those slowly by itself. A curve covers every charge, so its network is not shown one.
+    """
+    dtype = observations.dtype
+    angles = observations[:, TIME_OF_DAY, None] * (2 * np.pi * CLOCK_HARMONICS).astype(dtype)
+    ending = np.exp(-observations[:, TIME_LEFT, None] / END_SCALES.astype(dtype))
+    plain = observations[:, DEMAND if head == "curve" else STORED : DEMAND + 1]
+    return np.concatenate([plain, np.arcsinh(6 * observations[:, DEMAND:]), np.sin(angles), np.cos(angles), ending], 1)
+
+
+@dataclass(frozen=True, eq=False)
+class Standardizer:
+    """Centres and scales a network's inputs while it trains. Afterwards the first layer takes that over."""
+
+    head: str
+    mean: np.ndarray
+    spread: np.ndarray
+
+    @classmethod
+    def of(cls, observations: np.ndarray, head: str) -> Self:
+        inputs = network_inputs(observations, head)
+        mean, spread = inputs.mean(axis=0), inputs.std(axis=0) + 0.05
+        if head != "curve":  # the tables hold no charge
+            mean[STORED], spread[STORED] = 0.5, 0.3
+        return cls(head, mean, spread)
+
+    def __call__(self, observations: np.ndarray) -> np.ndarray:
+        return (network_inputs(observations, self.head) - self.mean) / self.spread
+
+    def policy(self, layers: list[tuple[np.ndarray, np.ndarray]], activation: str, action: str) -> Policy:
+        weights = layers[0][0] / self.spread[:, None]
+        return Policy(((weights, layers[0][1] - self.mean[None] @ weights), *layers[1:]), activation, self.head, action)
 
 
 class NetworkAgent(Agent):
@@ -70,5 +96,6 @@ class NetworkAgent(Agent):
             position = np.minimum(observations[:, STORED, None], 1.0) * (outputs.shape[1] - 1.0)
             shares = np.maximum(1 - np.abs(position - np.arange(outputs.shape[1])), 0.0)
             return (shares * outputs).sum(axis=1) * self._scales.typical_kw
-        actions = outputs.argmax(axis=1) if head == "argmax" else np.tanh(outputs) if head == "tanh" else outputs
-        return self._own_actions.to_kw(actions, now.net_kw)
+        if head == "argmax":
+            return self._own_actions.to_kw(outputs.argmax(axis=1), now.net_kw)
+        return self._own_actions.to_kw(level_at(np.tanh(outputs) if head == "tanh" else outputs), now.net_kw)

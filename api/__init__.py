@@ -10,7 +10,6 @@ from metergym.envs.registration import register_ids as _register_ids
 
 if TYPE_CHECKING:
     from metergym.agents import load_agent as load_agent
-    from metergym.scoring.callback import ScoreCallback as ScoreCallback
     from metergym.data.readers import Load as Load
     from metergym.data.readers import Prices as Prices
     from metergym.data.readers import ReadError as ReadError
@@ -23,6 +22,7 @@ if TYPE_CHECKING:
     from metergym.oracle import solve_many as solve_many
     from metergym.problem import Battery as Battery
     from metergym.problem import Trace as Trace
+    from metergym.scoring.callback import ScoreCallback as ScoreCallback
     from metergym.scoring.evaluation import Result as Result
     from metergym.scoring.evaluation import compare as compare
     from metergym.scoring.evaluation import evaluate as evaluate

@@ -10,21 +10,35 @@ from gymnasium import spaces
 from ..problem import Battery, Floats, Pick
 
 ACTIONS = ("normalized", "grid_kw", "discrete")
-DISCRETE_LEVELS = np.linspace(-1.0, 1.0, 21)
 MAX_REQUEST_KW = 1e12  # keeps an infinite request finite when the battery is infinite too
+SLOPE = 0.25  # of the request at action 0, in typical demands
 
 
 def requested_kw(level: Any, net_kw: Any, typical_kw: float, reach_kw: float, minimum: Pick, maximum: Pick) -> Any:
     """The draw that a normalized action in [−1, 1] asks for.
 
-    0 asks for the typical demand R, which is already a fair policy, so exploring around it is cheap. −1 asks for the
-    least possible. 1 asks for 2R, or X + R/2 when demand is high, or for charging at `reach_kw` if that is more.
+    0 asks for the typical demand R, which is already a fair policy. −1 asks for the least possible. 1 asks for 2R, or
+    for X + `reach_kw` if that is more. The curve between is a cubic, flat around 0, so that exploring is cheap.
     """
-    up = maximum(level, 0.0)
-    near_kw = maximum(net_kw - 0.5 * typical_kw, typical_kw)
-    far_kw = maximum(net_kw + reach_kw - typical_kw, near_kw)
-    down_kw = typical_kw - minimum(net_kw, 0.0)
-    return typical_kw + (level - up) * down_kw + up * (near_kw + up * (far_kw - near_kw))
+    slope_kw = SLOPE * typical_kw
+    cube = level * level * level
+    up = maximum(cube, 0.0)
+    rise_kw = maximum(net_kw + reach_kw - typical_kw, typical_kw)
+    fall_kw = typical_kw - minimum(net_kw, 0.0)
+    return typical_kw + (level - cube) * slope_kw + up * rise_kw + (cube - up) * fall_kw
+
+
+def level_at(share: Any, slope: Any = SLOPE) -> Floats:
+    """The action whose request lies this share of the way from R to the highest request, or to the lowest if negative.
+
+    It is the real root of slope·a + (1 − slope)·a³ = share.
+    """
+    scale = np.sqrt(slope / (3 * (1 - slope)))
+    return np.clip(2 * scale * np.sinh(np.arcsinh(1.5 * share / (slope * scale)) / 3), -1.0, 1.0)
+
+
+# Evenly spaced in kW from 0 to 2R, while demand is low.
+DISCRETE_LEVELS = level_at(np.linspace(-1.0, 1.0, 21)).round(12)
 
 
 @dataclass(frozen=True)
@@ -38,8 +52,8 @@ class Actions:
     @classmethod
     def of(cls, mode: str, typical_kw: float, battery: Battery, step_hours: float) -> Self:
         fill_kw = battery.capacity_kwh / (step_hours * battery.charge_efficiency)
-        reach_kw = min(battery.max_charge_kw, fill_kw) if math.isfinite(battery.max_charge_kw) else -math.inf
-        return cls(mode, typical_kw, reach_kw)
+        reach_kw = min(battery.max_charge_kw, fill_kw) if math.isfinite(battery.max_charge_kw) else 0.0
+        return cls(mode, typical_kw, max(reach_kw, typical_kw / 2))
 
     @property
     def limit(self) -> float:
@@ -93,17 +107,12 @@ class Actions:
         """The batch of actions whose requests come closest to these draws."""
         if self.mode == "grid_kw":
             return np.maximum(grid_kw, np.minimum(net_kw, 0.0))[:, None]
-
-        def rise_kw(level: float) -> Floats:
-            request = requested_kw(level, net_kw, self.typical_kw, self.reach_kw, np.minimum, np.maximum)
-            return request - self.typical_kw
-
-        # Above 0 the request is a parabola, which two points give.
-        top_kw, down_kw = rise_kw(1.0), -rise_kw(-1.0)
-        slope_kw = 4 * rise_kw(0.5) - top_kw
-        wanted_kw = np.clip(grid_kw - self.typical_kw, -down_kw, top_kw)
-        root_kw = np.sqrt(slope_kw**2 + 4 * (top_kw - slope_kw) * np.maximum(wanted_kw, 0.0))
-        level = np.clip(np.where(wanted_kw < 0, wanted_kw / down_kw, 2 * wanted_kw / (slope_kw + root_kw)), -1, 1)
+        wanted_kw = grid_kw - self.typical_kw
+        end_kw = requested_kw(
+            np.copysign(1.0, wanted_kw), net_kw, self.typical_kw, self.reach_kw, np.minimum, np.maximum
+        )
+        span_kw = np.abs(end_kw - self.typical_kw)
+        level = level_at(wanted_kw / span_kw, SLOPE * self.typical_kw / span_kw)
         if self.mode == "discrete":
-            return np.rint((level + 1) / 2 * (DISCRETE_LEVELS.size - 1)).astype(np.int64)
+            return ((DISCRETE_LEVELS[1:] + DISCRETE_LEVELS[:-1]) / 2).searchsorted(level)
         return level.astype(np.float32)[:, None]

@@ -1,6 +1,7 @@
 """What an agent sees. Every number comes from the past, the present or published prices, never from Ē."""
 
 from dataclasses import dataclass
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -18,6 +19,8 @@ OBSERVATIONS = {"basic": BASIC, "extended": (*BASIC, *PRICE_WINDOWS, *DEMAND_SUM
 STORED, DEMAND, PRICE, TIME_OF_DAY, TIME_LEFT, MEAN_DEMAND = range(len(BASIC))
 # A bound taken from the data would tell of its future, so it is merely far away.
 BOUND = 1e6
+# One unit of an observed power or price, in typical ones. Most values then lie below 1, which stock PPO needs.
+POWER_UNIT, PRICE_UNIT = 4.0, 2.0
 _RANGES = {"stored": (0, 1), "time_of_day": (0, 1), "time_left": (0, 2), "weekend": (0, 1)}
 
 
@@ -42,7 +45,8 @@ class Scales:
     episode_hours: float
 
     def decode(self, observations: np.ndarray) -> Situation:
-        units = [self.storage_kwh, self.typical_kw, self.typical_price, 24.0, self.episode_hours, self.typical_kw]
+        power_kw, price = POWER_UNIT * self.typical_kw, PRICE_UNIT * self.typical_price
+        units = [self.storage_kwh, power_kw, price, 24.0, self.episode_hours, power_kw]
         return Situation(*(observations[:, column].astype(np.float64) * unit for column, unit in enumerate(units)))
 
 
@@ -57,22 +61,16 @@ def observe(
     timeline: Timeline, slot: Ints, first: Ints, end: Ints, observation: str, scales: Scales, publish_hour: float
 ) -> Observations:
     """One row for each `slot`, in an episode that runs from `first` to before `end`. The charge is left at 0."""
-    calendar, net_kw = timeline.home.calendar, timeline.net_kw
-    edges_hours = calendar.edges_hours
-    demand = RunningMean(edges_hours, net_kw)
+    calendar, edges_hours = timeline.home.calendar, timeline.home.calendar.edges_hours
+    demand = timeline.net_kw / (POWER_UNIT * scales.typical_kw)
+    price = timeline.price / (PRICE_UNIT * scales.typical_price)
     rows = np.zeros((slot.size, len(OBSERVATIONS[observation])), np.float32)
-    rows[:, DEMAND] = net_kw[slot] / scales.typical_kw
-    rows[:, PRICE] = timeline.price[slot] / scales.typical_price
+    rows[:, DEMAND], rows[:, PRICE] = demand[slot], price[slot]
     rows[:, TIME_OF_DAY] = calendar.clock_hour[slot] / 24
     rows[:, TIME_LEFT] = (edges_hours[end] - edges_hours[slot]) / scales.episode_hours
-    rows[:, MEAN_DEMAND] = demand.over_slots(first, slot + 1) / scales.typical_kw
+    rows[:, MEAN_DEMAND] = RunningMean(edges_hours, demand).over_slots(first, slot + 1)
     if observation == "extended":
-        summaries = {
-            **{
-                name: price / scales.typical_price for name, price in price_summaries(timeline, slot, end, publish_hour)
-            },
-            **dict(demand_summaries(calendar, net_kw / scales.typical_kw, slot)),
-        }
-        for column, name in enumerate(OBSERVATIONS[observation][len(BASIC) :], len(BASIC)):
-            rows[:, column] = summaries[name]
+        ahead = price_summaries(calendar, price, slot, end, publish_hour)
+        for name, values in chain(ahead, demand_summaries(calendar, demand, 1 / POWER_UNIT, slot)):
+            rows[:, OBSERVATIONS[observation].index(name)] = values
     return np.clip(rows, -BOUND, BOUND, out=rows)

@@ -5,7 +5,6 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..data.calendar import Calendar, Ints
-from ..data.timeline import Timeline
 from ..problem import Floats
 
 # Hours after the end of the present slot.
@@ -17,17 +16,16 @@ PRICE_WINDOWS = {
     "price_12_24h": (12, 24),
 }
 RECENT_WINDOWS = {"demand_last_hour": 1, "demand_last_4h": 4, "demand_last_day": 24, "demand_last_week": 168}
-USUAL_WINDOWS = {"usual_last_hour": (-1, 0), "usual_0_1h": (0, 1), "usual_1_3h": (1, 3), "usual_3_6h": (3, 6)}
+PROFILE_WINDOWS = {"0_1h": (0, 1), "1_3h": (1, 3), "3_6h": (3, 6)}
 DEMAND_SUMMARIES = (
     "previous_demand",
     *RECENT_WINDOWS,
-    *USUAL_WINDOWS,
+    *(f"usual_{window}" for window in PROFILE_WINDOWS),
     "usual_rest_of_day",
-    "weekday_0_3h",
-    "lowest_last_3h",
+    *(f"weekday_{window}" for window in PROFILE_WINDOWS),
     "weekend",
 )
-USUAL_MEMORY = 0.9  # what the usual profile keeps of itself each day
+USUAL_MEMORY = 0.93  # what the usual profile keeps of itself each day
 WEEKDAY_MEMORY = 0.85  # and a weekday's own profile each week
 
 
@@ -52,46 +50,37 @@ class RunningMean:
         return np.where(hours > 1e-6, total / np.maximum(hours, 1e-6), otherwise)
 
 
-def price_summaries(timeline: Timeline, slot: Ints, end: Ints, publish_hour: float) -> Iterator[tuple[str, Floats]]:
+def price_summaries(
+    calendar: Calendar, price: Floats, slot: Ints, end: Ints, publish_hour: float
+) -> Iterator[tuple[str, Floats]]:
     """Mean prices ahead. Past the episode's end, or past what is published, the last known price stands in."""
-    calendar = timeline.home.calendar
     days_known = calendar.day[slot] + 1 + (calendar.clock_hour[slot] >= publish_hour)
     known_end = np.minimum(calendar.day_starts[np.minimum(days_known, calendar.dates.size)], end)
     now_hours, known_hours = calendar.edges_hours[slot + 1], calendar.edges_hours[known_end]
-    prices = RunningMean(calendar.edges_hours, timeline.price)
+    prices = RunningMean(calendar.edges_hours, price)
     for name, window in PRICE_WINDOWS.items():
         begin, stop = (np.minimum(now_hours + hours, known_hours) for hours in window)
-        yield name, prices.over_hours(begin, stop, timeline.price[known_end - 1])
+        yield name, prices.over_hours(begin, stop, price[known_end - 1])
 
 
-def demand_summaries(calendar: Calendar, demand: Floats, slot: Ints) -> Iterator[tuple[str, Floats]]:
-    """Summaries of demand up to each slot, earlier days included. `demand` is in units of the typical demand."""
+def demand_summaries(calendar: Calendar, demand: Floats, typical: float, slot: Ints) -> Iterator[tuple[str, Floats]]:
+    """Summaries of demand up to each slot, earlier days included. `typical` stands in for no history."""
     now = demand[slot]
     previous = demand[np.maximum(slot - 1, 0)]
     yield "previous_demand", np.where(np.isnan(previous), now, previous)
     recent, now_hours = RunningMean(calendar.edges_hours, demand), calendar.edges_hours[slot + 1]
     for name, hours in RECENT_WINDOWS.items():
         yield name, recent.over_hours(now_hours - hours, now_hours, now)
-    yield "lowest_last_3h", _running_lowest(demand, max(1, round(3 / calendar.step_hours)))[slot]
 
     day, clock_hour = calendar.day[slot], calendar.clock_hour[slot] + calendar.hours[slot]
     by_clock = _by_clock(calendar, demand)
-    usual = _profile_of_earlier_days(by_clock, 1, USUAL_MEMORY, np.ones_like(by_clock), 1e-6)
-    for name, (begin, end) in USUAL_WINDOWS.items():
-        yield name, _window_mean(usual, day, clock_hour + begin, clock_hour + end)
-    yield "usual_rest_of_day", _window_mean(usual, day, np.minimum(clock_hour, 23.99), np.full(slot.size, 24.0))
+    usual = _profile_of_earlier_days(by_clock, 1, USUAL_MEMORY, np.full_like(by_clock, typical), 1e-6)
     weekday = _profile_of_earlier_days(by_clock, 7, WEEKDAY_MEMORY, usual, 1.0)
-    yield "weekday_0_3h", _window_mean(weekday, day, clock_hour, clock_hour + 3)
+    for window, (begin, end) in PROFILE_WINDOWS.items():
+        yield f"usual_{window}", _window_mean(usual, day, clock_hour + begin, clock_hour + end)
+        yield f"weekday_{window}", _window_mean(weekday, day, clock_hour + begin, clock_hour + end)
+    yield "usual_rest_of_day", _window_mean(usual, day, np.minimum(clock_hour, 23.99), np.full(slot.size, 24.0))
     yield "weekend", (calendar.weekday[day] >= 5).astype(float)
-
-
-def _running_lowest(values: Floats, n_slots: int) -> Floats:
-    lowest, covered = values.copy(), 1
-    while covered < min(n_slots, values.size):
-        shift = min(covered, n_slots - covered)
-        lowest[shift:] = np.fmin(lowest[shift:], lowest[:-shift])
-        covered += shift
-    return lowest
 
 
 def _by_clock(calendar: Calendar, demand: Floats) -> Floats:

@@ -88,7 +88,7 @@ class PrivacyCostVectorEnv(TaskShell, VectorEnv[Any, Any, Any]):
         n_envs, episodes, action_map = self.num_envs, self._episodes, self.task.actions
         values = action_map.check(actions, (n_envs,))
         observations = np.empty((n_envs, episodes.observations.shape[1]), np.float32)
-        figures, terminated = np.empty((1 + len(INFO_KEYS), n_envs)), np.empty(n_envs, bool)
+        figures, terminated = np.empty((n_envs, 1 + len(INFO_KEYS))).T, np.empty(n_envs, bool)
         state = (self._row, self._stored_kwh, episodes.slots, episodes.observations)
         in_kw = action_map.mode == "grid_kw"
         n_ended = step_all(values, *state, *self._constants, in_kw, observations, figures, terminated)

@@ -4,7 +4,7 @@
 
 metergym/PrivacyCost-v0:
   policy: MlpPolicy
-  n_timesteps: 600000
+  n_timesteps: 1000000
   # Days differ far more than actions do, so each update needs many of them.
   n_envs: 64
   n_steps: 96
@@ -13,8 +13,8 @@ metergym/PrivacyCost-v0:
   learning_rate: 0.002
   gamma: 0.99
   gae_lambda: 0.8
-  # The environment scales its observations already.
-  normalize: "dict(norm_obs=False, norm_reward=True)"
+  # Without normalized observations it barely improves on its first policy.
+  normalize: true
   # Noise in the draw is itself penalized, so exploration starts small.
   policy_kwargs: "dict(log_std_init=-1.2)"
   callback:

@@ -50,6 +50,8 @@ def _plot_scores(table: pd.DataFrame, axis: str, others: list[str]) -> Figure:
             x = rows[axis].map(position) + shift
             panel.plot(x, rows["score"], ".", color=styles[agent]["color"], alpha=0.4)
             panel.plot(rows["score"].groupby(x).mean(), linestyle="-" if is_scale else "", **styles[agent])
+        if cells["score"].isna().all():
+            panel.text(0.5, 0.5, "undefined:\nthe oracle gains nothing", ha="center", transform=panel.transAxes)
         for end in (0, 1):
             panel.axhline(end, color=GREY, linewidth=1, zorder=0)
         if not is_scale:

@@ -1,5 +1,6 @@
 """Hand cells to local cores or to a Dask cluster, and collect the answers as they come."""
 
+import logging
 import os
 import pickle
 import re
@@ -55,11 +56,12 @@ def cluster_pool(address: str, n_workers: int | None, note: Callable[[str], None
             note(f"The scheduler at {address} has no workers yet. Waiting for one.")
 
         def submit(job: bytes) -> Any:
-            # Under the same key, a cell that a killed sweep left running is joined rather than started again.
+            # Under the same key, a cell that a killed sweep left running can be joined, not started again.
             return client.submit(run_on_worker, job, key=f"metergym-{digest_of(job)}")
 
         def room() -> int:
             if client.status != "running":
+                logging.getLogger("distributed.client").disabled = True  # closing would log a page of tracebacks
                 raise OSError(f"lost the scheduler at {address}; run the same command again to resume")
             # The backlog keeps workers busy, and tells an adaptive cluster to grow.
             return n_workers or 2 * sum(client.nthreads().values()) + 2
@@ -82,7 +84,10 @@ def answers(pool: Pool, cells: list[Cell]) -> Iterator[tuple[Cell, dict[str, Any
             else:
                 running[cell] = pool.submit(job)
         for cell in _finished(running):
-            yield cell, _answer_of(running.pop(cell))
+            future = running.pop(cell)
+            if future.cancelled():
+                pool.room()  # raises if the pool is lost, which is no fault of the cell
+            yield cell, _answer_of(future)
 
 
 def _data_files(cell: Cell) -> dict[str, bytes]:

@@ -47,7 +47,7 @@ def train(
     progress: Progress | None = None,
 ) -> Trained:
     """Write a run folder. All input is checked before anything is written."""
-    keywords = {"action": recipe.action} | keywords
+    keywords = keywords | {"action": recipe.check_action(keywords.get("action"))}
     training = Task.of_id(env_id, **keywords, split="train")
     validation, test = training.replace(split="validation"), training.replace(split="test")
     learn = learner_for(recipe)

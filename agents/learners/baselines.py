@@ -4,14 +4,17 @@ from typing import Any
 
 import numpy as np
 import stable_baselines3 as sb3
+from gymnasium import spaces
 from stable_baselines3.common.logger import Logger, configure
 from stable_baselines3.common.noise import VectorizedActionNoise
+from stable_baselines3.common.vec_env import VecEnvWrapper
 from torch import nn
 
+from ...envs.actions import level_at
 from ...envs.sb3 import NativeVecEnv
 from ...envs.task import Task
 from ...envs.vector import PrivacyCostVectorEnv
-from ..network import Policy
+from ..network import Policy, Standardizer
 from .recipe import Recipe, Report
 from .shaping import ShapedVectorEnv
 
@@ -22,14 +25,13 @@ _ACTORS = {
     "td3": ("relu", "tanh", lambda policy: list(policy.actor.mu)),
     "dqn": ("relu", "argmax", lambda policy: list(policy.q_net.q_net)),
 }
-_ACTION_MODES = {"ppo": ("normalized", "discrete", "grid_kw"), "dqn": ("discrete",)}
 
 
 def train(training: Task, recipe: Recipe, report: Report) -> None:
-    model = make_model(training, recipe)
+    model, inputs = make_model(training, recipe)
 
     def on_step(*_: Any) -> bool:
-        report(model.num_timesteps, lambda: policy_of(model, training.actions.mode))
+        report(model.num_timesteps, lambda: policy_of(model, inputs, training.actions.mode))
         return True
 
     try:
@@ -40,15 +42,12 @@ def train(training: Task, recipe: Recipe, report: Report) -> None:
         model.logger.close()
 
 
-def make_model(training: Task, recipe: Recipe) -> Any:
-    modes = _ACTION_MODES.get(recipe.algo, ("normalized",))
-    if training.actions.mode not in modes:
-        raise ValueError(
-            f"action must be {' or '.join(map(repr, modes))} for {recipe.algo}; got {training.actions.mode!r}"
-        )
+def make_model(training: Task, recipe: Recipe) -> tuple[Any, Standardizer]:
     settings = dict(recipe.settings)
     n_envs, first_rate = settings.pop("n_envs"), settings.pop("learning_rate")
     envs = (ShapedVectorEnv if settings.pop("shaped") else PrivacyCostVectorEnv)(training, num_envs=n_envs)
+    head = "argmax" if training.actions.mode == "discrete" else _ACTORS[recipe.algo][1]
+    inputs = Standardizer.of(training.episodes.observations, head)
     if "action_noise" in settings:
         settings["action_noise"] = _BatchNoise(settings["action_noise"], n_envs, recipe.seed)
     if recipe.algo == "dqn":
@@ -56,7 +55,7 @@ def make_model(training: Task, recipe: Recipe) -> Any:
     policy_kwargs = {name: settings.pop(name) for name in ("net_arch", "log_std_init") if name in settings}
     model = getattr(sb3, recipe.algo.upper())(
         "MlpPolicy",
-        NativeVecEnv(envs),
+        _NetworkView(NativeVecEnv(envs), inputs),
         learning_rate=lambda remaining: first_rate * max(remaining, 0.0),
         policy_kwargs=policy_kwargs,
         seed=recipe.seed,
@@ -64,17 +63,36 @@ def make_model(training: Task, recipe: Recipe) -> Any:
         **settings,
     )
     model.set_logger(configure(str(recipe.tensorboard), ["tensorboard"]) if recipe.tensorboard else Logger(None, []))
-    return model
+    return model, inputs
 
 
-def policy_of(model: Any, action: str) -> Policy:
+def policy_of(model: Any, inputs: Standardizer, action: str) -> Policy:
     """The model's deterministic policy."""
-    activation, head, modules = _ACTORS[type(model).__name__.lower()]
+    activation, _, modules = _ACTORS[type(model).__name__.lower()]
     linear = [module for module in modules(model.policy) if isinstance(module, nn.Linear)]
-    layers = tuple(
-        (m.weight.detach().numpy().T[None].copy(), m.bias.detach().numpy()[None, None].copy()) for m in linear
-    )
-    return Policy(layers, activation, "argmax" if action == "discrete" else head, action)
+    layers = [(m.weight.detach().numpy().T[None].copy(), m.bias.detach().numpy()[None, None].copy()) for m in linear]
+    return inputs.policy(layers, activation, action)
+
+
+class _NetworkView(VecEnvWrapper):
+    """Shows SB3 the network's inputs, and straightens the action's cubic, which only untuned exploration needs."""
+
+    def __init__(self, envs: NativeVecEnv, inputs: Standardizer) -> None:
+        super().__init__(envs, spaces.Box(-np.inf, np.inf, inputs.mean.shape, np.float32))
+        self._inputs = inputs
+
+    def reset(self) -> Any:
+        return self._inputs(np.asarray(self.venv.reset()))
+
+    def step_async(self, actions: np.ndarray) -> None:
+        self.venv.step_async(actions if self._inputs.head == "argmax" else level_at(actions))
+
+    def step_wait(self) -> Any:
+        observations, rewards, ended, infos = self.venv.step_wait()
+        inputs = self._inputs(np.asarray(observations))
+        for env in np.flatnonzero(ended):  # nothing follows an end, so only its shape matters
+            infos[env]["terminal_observation"] = inputs[env]
+        return inputs, rewards, ended, infos
 
 
 class _BatchNoise(VectorizedActionNoise):

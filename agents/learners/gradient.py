@@ -11,14 +11,19 @@ import numpy as np
 import torch
 from torch import nn
 
+from ...data.calendar import Ints
 from ...envs.episodes import HOURS, NET, Episodes
+from ...envs.observations import BASIC, OBSERVATIONS
 from ...envs.task import Task
-from ..network import Policy, curve_inputs
+from ...problem import Floats
+from ..network import Policy, Standardizer
 from .adjoint import objective_and_gradient
 from .augment import varied_episodes
 from .recipe import Recipe, Report
 
 POOL_ROWS = 3_000_000
+# A curve's inputs have the observation's own columns, but for the first.
+_HISTORY = slice(OBSERVATIONS["extended"].index("demand_last_day"), OBSERVATIONS["extended"].index("weekend"))
 
 
 class _Pool:
@@ -28,18 +33,23 @@ class _Pool:
         slots = np.concatenate([table.slots for table in tables])
         live = slots[:, HOURS] > 0
         self.slots = np.column_stack([slots[live], training.actions.highest_kw(slots[live, NET])])
-        self.inputs = np.concatenate([curve_inputs(table.observations[table.slots[:, HOURS] > 0]) for table in tables])
-        self.mean, self.spread = self.inputs[::7].mean(axis=0), self.inputs[::7].std(axis=0) + 0.05
-        self.inputs -= self.mean
-        self.inputs /= self.spread
+        observations = np.concatenate([table.observations for table in tables])[live]
+        self.standardizer = Standardizer.of(observations[::7], "curve")
+        self.inputs = self.standardizer(observations)
+        self.n_summaries = observations.shape[1] - len(BASIC)
         self.lengths = np.concatenate([np.diff(table.starts) - 1 for table in tables])
         self.firsts = np.cumsum(self.lengths) - self.lengths
 
-    def sample(self, rng: np.random.Generator, n_episodes: int) -> tuple[torch.Tensor, np.ndarray, np.ndarray]:
+    def sample(self, rng: np.random.Generator, n_episodes: int, noise: float) -> tuple[torch.Tensor, Floats, Ints]:
         chosen = rng.integers(self.lengths.size, size=n_episodes)
         starts = np.concatenate([[0], np.cumsum(self.lengths[chosen])])
         rows = np.arange(starts[-1]) + np.repeat(self.firsts[chosen] - starts[:-1], self.lengths[chosen])
-        return torch.from_numpy(self.inputs.take(rows, axis=0)), self.slots.take(rows, axis=0), starts
+        inputs = self.inputs.take(rows, axis=0)
+        if self.n_summaries:
+            # The summaries of earlier days would let the network recognise a training day, so they are blurred.
+            offsets = noise * rng.standard_normal((n_episodes, _HISTORY.stop - _HISTORY.start), np.float32)
+            inputs[:, _HISTORY] += np.repeat(offsets, self.lengths[chosen], axis=0)
+        return torch.from_numpy(inputs), self.slots.take(rows, axis=0), starts
 
 
 def train(training: Task, recipe: Recipe, report: Report) -> None:
@@ -70,7 +80,7 @@ def train(training: Task, recipe: Recipe, report: Report) -> None:
             group["lr"] = settings["learning_rate"] * min(done / (0.03 * steps) + 0.01, 1 - done / steps)
         optimizer.zero_grad()
         for network in networks:
-            inputs, slots, starts = pool.sample(rng, n_episodes)
+            inputs, slots, starts = pool.sample(rng, n_episodes, settings["history_noise"])
             curves = network(inputs)
             _, gradient = objective_and_gradient(curves.detach().numpy(), slots, starts, battery.initial_kwh, setting)
             curves.backward(torch.from_numpy(gradient))
@@ -99,7 +109,4 @@ def _policy(networks: list[nn.Sequential], pool: _Pool, action: str) -> Policy:
         for members in zip(*networks, strict=True)
         if isinstance(members[0], nn.Linear)
     ]
-    weights, biases = layers[0]
-    weights = weights / pool.spread[:, None]
-    layers[0] = (weights, biases - pool.mean[None] @ weights)
-    return Policy(tuple(layers), "silu", "curve", action)
+    return pool.standardizer.policy(layers, "silu", action)

@@ -12,6 +12,13 @@ from ..network import Policy
 # A learner calls this often, with the steps done and a way to get its present policy.
 Report = Callable[[int, Callable[[], Policy]], None]
 TUNED: dict[str, dict[str, Any]] = tomllib.loads((Path(__file__).parent / "settings.toml").read_text(encoding="utf-8"))
+_ACTION_MODES = {
+    "ppo": ("normalized", "discrete"),
+    "sac": ("normalized",),
+    "td3": ("normalized",),
+    "dqn": ("discrete",),
+    "gradient": ("normalized", "grid_kw", "discrete"),
+}
 _SHARES = ("gamma", "gae_lambda", "tau", "exploration_fraction", "exploration_final_eps")
 _LEAST = {"learning_starts": 0, "variants": 0, "curve_points": 2, "batch_size": 2, "n_steps": 2}
 
@@ -36,10 +43,12 @@ class Recipe:
         steps = check_integer("steps", tuned_steps if steps is None else steps, 1)
         return cls(algo, check_integer("seed", seed, 0, 2**31), steps, settings)
 
-    @property
-    def action(self) -> str:
-        """The action mode that it learns in, unless the user picks one."""
-        return "discrete" if self.algo == "dqn" else "normalized"
+    def check_action(self, action: str | None) -> str:
+        """The action mode to learn in: the user's if the algorithm can use it, or else its usual one."""
+        modes = _ACTION_MODES[self.algo]
+        if action is not None and action not in modes:
+            raise ValueError(f"action must be {' or '.join(map(repr, modes))} for {self.algo}; got {action!r}")
+        return action or modes[0]
 
 
 def _like(tuned: Any, name: str, value: Any) -> Any:

@@ -72,6 +72,7 @@ async def serve():
 
 asyncio.run(serve())
 """
+DASK_CLIENT = "import distributed.utils as u; u._get_ip = None; from metergym.cli.main import main; exit(main())"
 
 
 @pytest.fixture
@@ -204,6 +205,17 @@ def test_a_killed_sweep_leaves_no_process_and_resumes(caller, probe, sweep):
     assert len(list((caller / "out" / "cells").iterdir())) == 4
 
 
+def test_a_sweep_waits_for_workers_and_stops_if_the_scheduler_is_lost(caller, tmp_path):
+    (caller / "grid.toml").write_text(f'[grid]\nagent = ["idle"]\n{HOME}')
+    with started("-c", DASK_NODE, stdout=subprocess.PIPE, cwd=tmp_path) as scheduler:
+        flags = ["--scheduler", scheduler.stdout.readline().strip()]
+        with started("-c", DASK_CLIENT, *arguments(caller), *flags, stderr=subprocess.PIPE) as command:
+            assert any("has no workers yet" in line for line in command.stderr)
+            scheduler.kill()
+            assert command.stderr.read().splitlines()[-1].startswith("error: ")
+            assert command.wait() == 1
+
+
 def test_a_cluster_that_loses_a_worker_gives_the_local_result(caller, probe, sweep, tmp_path, capsys):
     training = "[training.ppo]\nsteps = 96\nn_envs = 2\nn_steps = 24\nbatch_size = 48\n"
     grid = '[grid]\nagent = ["constant", "ppo"]\ntheta = [0.5, 0.9]\n[task]\nsplit = "validation"\n'
@@ -218,8 +230,7 @@ def test_a_cluster_that_loses_a_worker_gives_the_local_result(caller, probe, swe
         sockets = [each for node in (scheduler, *workers) for each in psutil.Process(node.pid).net_connections()]
         assert {each.laddr.ip for each in sockets} == {"127.0.0.1"}
 
-        client = "import distributed.utils as u; u._get_ip = None; from metergym.cli.main import main; exit(main())"
-        command = stack.enter_context(started("-c", client, *arguments(caller, "cluster"), "--scheduler", address))
+        command = stack.enter_context(started("-c", DASK_CLIENT, *arguments(caller, "cluster"), "--scheduler", address))
         process, _ = hanging(probe, command)
         (victim,) = [worker for worker in workers if worker.pid == process.ppid()]
         victim.kill()

@@ -1,0 +1,152 @@
+"""Measure each piece of work beside its peer, in the same run, and print the ratios.
+
+    python benchmarks/speed.py [oracle] [scaling] [envs] [start] [training]
+
+Use a quiet machine. Each time is the best of several rounds, and the rounds of the two sides alternate.
+"""
+
+import subprocess
+import sys
+import time
+
+import gymnasium as gym
+import numpy as np
+import oracle_rows
+
+import metergym as mg
+from metergym.reports.tables import aligned
+
+ENV_ID = "metergym/PrivacyCost-v0"
+PEER_ID = "CartPole-v1"
+
+
+def race(ours, peer, rounds):
+    """The least seconds that each took, after one round to warm caches."""
+    seconds = np.empty((rounds + 1, 2))
+    for index in np.ndindex(seconds.shape):
+        started = time.perf_counter()
+        (ours, peer)[index[1]]()
+        seconds[index] = time.perf_counter() - started
+    return seconds[1:].min(axis=0)
+
+
+def row(work, peer, seconds, bar, goal):
+    ours_s, peer_s = seconds
+    return {
+        "work": work,
+        "peer": peer,
+        "ours_s": ours_s,
+        "peer_s": peer_s,
+        "ratio": peer_s / ours_s,
+        "bar": bar,
+        "goal": goal,
+    }
+
+
+def stepper(env, n_steps):
+    """Random actions, drawn beforehand. Resets are timed, as they are part of any training loop."""
+    env.action_space.seed(0)
+    actions = [env.action_space.sample() for _ in range(n_steps)]
+    env.reset(seed=0)
+
+    def run_single():
+        for action in actions:
+            _, _, terminated, truncated, _ = env.step(action)
+            if terminated or truncated:
+                env.reset()
+
+    def run_vector():
+        for action in actions:
+            env.step(action)
+
+    return run_single if isinstance(env, gym.Env) else run_vector
+
+
+def check_envs_agree():
+    """The oracle's plan must earn its stated return in both forms, or the speed would mean nothing."""
+    env, envs = gym.make(ENV_ID, action="grid_kw"), gym.make_vec(ENV_ID, num_envs=1, action="grid_kw")
+    for each in (env, envs):
+        each.reset(options={"episode": 0})
+    plan = mg.solve(env.unwrapped.trace, env.unwrapped.battery, env.unwrapped.theta)
+    returns = np.sum([(env.step([kw])[1], envs.step([kw])[1][0]) for kw in plan.grid_kw], axis=0)
+    np.testing.assert_allclose(returns, -96 * plan.objective)
+
+
+def env_rows():
+    check_envs_agree()
+    single = race(*(stepper(gym.make(env_id), 9600) for env_id in (ENV_ID, PEER_ID)), rounds=15) / 9600
+    vector = race(*(stepper(gym.make_vec(env_id, num_envs=1024), 970) for env_id in (ENV_ID, PEER_ID)), rounds=15) / 970
+    return [
+        row("a step through gym.make", PEER_ID, single, 1.5, 3),
+        row("a step through gym.make_vec, 1,024 envs", "CartPole's native vector env", vector, 1.5, 5),
+    ]
+
+
+def start_rows():
+    def process(imports, env_id):
+        code = f"import {imports}; e = gymnasium.make({env_id!r}); e.reset(); e.step(e.action_space.sample())"
+        return lambda: subprocess.run([sys.executable, "-c", code], check=True)
+
+    seconds = race(process("gymnasium, metergym", ENV_ID), process("gymnasium", PEER_ID), rounds=10)
+    return [row("a new process: import, make, reset, step", PEER_ID, seconds, 1 / 3, 1 / 1.5)]
+
+
+def training_share():
+    """The share of PPO's learning time inside the environment, with its reward shaping and input features."""
+    import torch
+
+    from metergym.agents.learners.baselines import make_model
+    from metergym.agents.learners.recipe import Recipe
+    from metergym.envs.task import Task
+
+    torch.set_num_threads(1)
+    model, _ = make_model(Task(), Recipe.of("ppo"))
+    model.learn(1)
+    step, inside_s = model.env.step, []
+
+    def timed_step(actions):
+        started = time.perf_counter()
+        answer = step(actions)
+        inside_s.append(time.perf_counter() - started)
+        return answer
+
+    model.env.step, started = timed_step, time.perf_counter()
+    model.learn(200_000)
+    return sum(inside_s) / (time.perf_counter() - started)
+
+
+def print_races(rows):
+    def cells(each):
+        times = [f"{each[key] * 1e6:,.1f}" for key in ("ours_s", "peer_s")]
+        ratios = [f"{each[key]:,.2f}×" if each[key] else "" for key in ("ratio", "bar", "goal")]
+        return [each["work"], each["peer"], *times, *ratios, "MISSED" if each["ratio"] < (each["bar"] or 0) else ""]
+
+    print(
+        aligned([["work", "peer", "ours (µs)", "peer (µs)", "speed", "bar", "goal", ""], *map(cells, rows)]), end="\n\n"
+    )
+
+
+def print_scaling(rows):
+    def cells(each):
+        growth = f"{each['time_ratio']:.1f}×" if each["time_ratio"] else ""
+        return [each["prices"], f"{each['slots']:,}", f"{each['seconds']:.5f}", growth, f"{each['bytes_per_slot']:.0f}"]
+
+    print(aligned([["prices", "slots", "seconds", "growth (bar 15×)", "bytes a slot"], *map(cells, rows)]), end="\n\n")
+
+
+def main():
+    races = {"oracle": oracle_rows.rows, "envs": env_rows, "start": start_rows}
+    known = [*races, "scaling", "training"]
+    parts = sys.argv[1:] or known
+    if set(parts) - set(known):
+        sys.exit(__doc__)
+    if rows := [each for part in parts if part in races for each in races[part]()]:
+        print_races(rows)
+    if "scaling" in parts:
+        print_scaling(oracle_rows.scaling_rows())
+    if "training" in parts:
+        print(f"{training_share():.1%} of PPO's training time is spent in the environment (bar: under 10%).")
+
+
+if __name__ == "__main__":
+    main()

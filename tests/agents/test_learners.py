@@ -1,0 +1,86 @@
+import numpy as np
+import pytest
+
+import metergym as mg
+from helpers import MONTH, make, noisy_load, play, random_case
+from metergym.agents.learners import adjoint, baselines
+from metergym.agents.learners.augment import varied_episodes
+from metergym.agents.learners.recipe import Recipe
+from metergym.agents.learners.shaping import ShapedVectorEnv
+from metergym.agents.network import NetworkAgent
+from metergym.envs.task import Task
+
+
+@pytest.mark.parametrize("algo", ["ppo", "sac", "td3", "dqn"])
+def test_the_numpy_policy_acts_as_sb3s_does(algo):
+    recipe = Recipe.of(algo, changes={"n_envs": 4})
+    task = Task(**MONTH, action=recipe.check_action(None))
+    model, inputs = baselines.make_model(task, recipe)
+    observations = task.episodes.observations[::7]
+    ours = NetworkAgent(task, baselines.policy_of(model, inputs, recipe.check_action(None))).predict(observations)[0]
+    theirs = model.predict(inputs(observations), deterministic=True)[0]
+    assert (ours if algo == "dqn" else 0.25 * ours + 0.75 * ours**3) == pytest.approx(theirs, abs=1e-5)
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_shaping_shifts_every_return_alike(seed):
+    case = random_case(seed)
+    envs, true = ShapedVectorEnv(Task(**case), 3), np.zeros(3)
+    actions = np.random.default_rng(seed).uniform(-1, 1, (len(case["load"]), 3, 1))
+    envs.reset()
+    shaped = sum(envs.step(batch)[1] for batch in actions) * envs._unit
+    for env in range(3):
+        true[env] = play(make(**case), actions[:, env])[1].sum()
+    assert np.diff(shaped) == pytest.approx(np.diff(true), abs=1e-9)
+
+
+@pytest.mark.parametrize("seed", range(25))
+def test_the_differentiable_step_agrees_with_the_environment(seed):
+    case = random_case(seed) | {"action": "grid_kw"}
+    env, rng, trace = make(**case), np.random.default_rng(seed), case["load"]
+    task = env.unwrapped.task
+    curves = rng.uniform(0, 2.5, (len(trace), 4))
+
+    def total_in_env(curves):
+        rows = iter(curves)
+        rewards = play(
+            env,
+            lambda seen: [
+                np.interp(env.unwrapped._stored_kwh / task.scales.storage_kwh, np.linspace(0, 1, 4), next(rows))
+            ],
+        )[1]
+        return -rewards.sum() * trace.hours.mean()
+
+    slots = np.column_stack([task.episodes.slots[:-1], np.full(len(trace), np.inf)])
+    setting = (task.battery.limits, task.battery.wear_cent_per_kwh, task.theta, task.scales.storage_kwh, 1.0)
+    total, gradient = adjoint.objective_and_gradient(
+        curves, slots, np.array([0, len(trace)]), case["initial_kwh"], setting
+    )
+    direction = rng.normal(size=curves.shape)
+    assert total == pytest.approx(total_in_env(curves))
+    slope = (total_in_env(curves + 1e-6 * direction) - total_in_env(curves - 1e-6 * direction)) / 2e-6
+    assert (gradient * direction).sum() == pytest.approx(slope, rel=1e-3, abs=1e-3)
+
+
+def test_varied_days_hold_nothing_from_later_splits():
+    load = noisy_load()
+    changed = load * np.where(load.index >= "2024-01-13", 9, 1)
+    one, other = (
+        next(varied_episodes(Task(load=each, observation="extended"), np.random.default_rng(4), 300, 0.2))
+        for each in (load, changed)
+    )
+    assert np.array_equal(one.observations, other.observations)
+    assert not np.allclose(one.slots, Task(load=load).episodes.slots)
+
+
+def test_the_foresight_wrapper_teaches_the_optimum_from_any_charge():
+    trace = mg.Trace([1, 4, 1], [1, 3, 2])
+    env = mg.OracleForesight(make(load=trace, capacity_kwh=1, theta=1 / 3))
+    info, draws_kw = env.reset()[1], []
+    while "foresight_action" in info:
+        assert info["foresight_action"] in env.action_space
+        info = env.step(info["foresight_action"])[4]
+        draws_kw.append(info["grid_kw"])
+    assert draws_kw == pytest.approx([2, 3, 1], abs=1e-6)
+    env.reset()
+    assert env.step([-1.0])[4]["foresight_grid_kw"] == pytest.approx(4)

@@ -1,0 +1,44 @@
+import csv
+import json
+import math
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from metergym.data.files import claim_file, claim_folder, to_json, write_csv, write_text
+
+
+def test_text_in_a_csv_cannot_become_a_formula(tmp_path):
+    names = ["=1+1", "+x", "-x", "@x", " =1", "a\r=1", "plain"]
+    write_csv(tmp_path / "t.csv", pd.DataFrame({"=name": names, "value": -1.5}))
+    with (tmp_path / "t.csv").open(newline="") as file:
+        rows = list(csv.reader(file))
+    assert [row[0] for row in rows] == ["'=name", "'=1+1", "'+x", "'-x", "'@x", "' =1", "a\r=1", "plain"]
+    assert rows[1][1] == "-1.5"
+
+
+def test_a_failed_write_keeps_the_old_file(tmp_path, monkeypatch):
+    path = write_text(tmp_path / "result.txt", "old")
+
+    def fail(*_):
+        raise OSError("the disk is full")
+
+    monkeypatch.setattr(Path, "replace", fail)
+    with pytest.raises(OSError, match="full"):
+        write_text(path, "new")
+    assert [(file.name, file.read_text()) for file in tmp_path.iterdir()] == [("result.txt", "old")]
+
+
+def test_results_are_not_overwritten_unasked(tmp_path):
+    path = write_text(tmp_path / "result.txt", "old")
+    with pytest.raises(ValueError, match="already holds files"):
+        claim_folder(tmp_path)
+    with pytest.raises(ValueError, match="already exists"):
+        claim_file(path)
+    assert claim_file(path, overwrite=True) == path
+
+
+def test_json_is_strict():
+    assert json.loads(to_json({"a": np.array([1.0, math.nan]), "b": math.inf})) == {"a": [1.0, None], "b": "inf"}

@@ -1,0 +1,58 @@
+import json
+import shutil
+import sys
+
+import pandas as pd
+import pytest
+
+import metergym as mg
+from helpers import MONTH, MONTH_FLAGS, make
+
+USERS_MODULE = """
+import metergym as mg
+
+def middle(observation):
+    return [0.0]
+
+def planner(env):
+    assert env.task.split == "train"
+    return mg.load_agent("mpc", env)
+"""
+
+
+def test_the_table_holds_built_ins_runs_and_users_agents(small_run, command, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(sys, "path", list(sys.path))
+    (tmp_path / "users_agents.py").write_text(USERS_MODULE)
+    other_seed, copy = tmp_path / "other", shutil.copytree(small_run, tmp_path / "=<b>|copy")
+    flags = ["--algo", "gradient", "--steps", 200_000, "--set", "members=1", "--set", "variants=2", *MONTH_FLAGS]
+    seed_scores = [json.loads((small_run / "run.json").read_text())["test"]["score"]]
+    seed_scores.append(command("train", *flags, "--seed", 1, "--out", other_seed, "--json")["score"])
+    agents = [small_run, other_seed, copy.name, "users_agents:middle", "users_agents:planner"]
+    printed = command("benchmark", *agents, *MONTH_FLAGS, "--out", "out", "--json")
+
+    table = pd.read_csv("out/benchmark.csv").set_index(["agent", "observation"]).sort_index()
+    assert table.loc[("gradient", "basic"), ["seeds", "score", "seed_sd"]].tolist() == pytest.approx(
+        [2, sum(seed_scores) / 2, abs(seed_scores[0] - seed_scores[1]) / 2**0.5]
+    )
+    scores = table["score"]
+    assert scores["users_agents:middle", "basic"] == pytest.approx(scores["constant", "basic"], abs=1e-6)
+    assert scores["users_agents:planner", "basic"] == scores["mpc", "basic"] != scores["mpc", "extended"]
+
+    env = make(split="test", **MONTH)
+    difference, interval = mg.compare(*(mg.evaluate(mg.load_agent(name, env), env) for name in ("sdp", "mpc")))
+    paired = pd.read_csv("out/comparisons.csv").query("agent == 'sdp' and rival == 'mpc' and observation == 'basic'")
+    assert paired[["difference", "low", "high"]].iloc[0].tolist() == pytest.approx([difference, *interval])
+
+    assert json.loads((tmp_path / "out/benchmark.json").read_text()) == printed
+    assert any("pretrained was trained for another task" in note for note in printed["notes"])
+    assert r"=&lt;b&gt;\|copy" in (tmp_path / "out/benchmark.md").read_text(encoding="utf-8")
+    assert "'=<b>|copy" in set(pd.read_csv("out/episodes.csv")["source"])
+    assert (tmp_path / "out/benchmark.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_an_unknown_agent_is_an_error(command, tmp_path, monkeypatch):
+    monkeypatch.setattr(sys, "path", list(sys.path))
+    assert "cannot load the agent 'no_such:agent'" in command(
+        "benchmark", "no_such:agent", *MONTH_FLAGS, "--out", tmp_path, fails=True
+    )
