@@ -1,5 +1,6 @@
 """Learned policies as plain arrays. They run on numpy alone."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Self
 
@@ -11,7 +12,7 @@ from ..envs.task import Task
 from ..problem import Floats
 from .base import Agent
 
-ACTIVATIONS = {
+ACTIVATIONS: dict[str, Callable[[np.ndarray], np.ndarray]] = {
     "tanh": np.tanh,
     "relu": lambda x: np.maximum(x, 0.0),
     "silu": lambda x: 0.5 * x * (1 + np.tanh(0.5 * x)),

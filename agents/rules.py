@@ -40,7 +40,7 @@ class Rule(Agent):
         names, allowed = list(self._ranges()), np.array(list(self._ranges().values()))
         ranges, best = allowed, allowed.mean(axis=1)
         for _ in range(ZOOM_ROUNDS):
-            axes = np.linspace(*ranges.T, self.grid_points).T
+            axes = np.linspace(ranges[:, 0], ranges[:, 1], self.grid_points).T
             candidates = np.array([best, *itertools.product(*axes)])
             # Every candidate plays every episode in one batch, each row with its own parameters.
             self.parameters = dict(zip(names, np.repeat(candidates, episodes.size, axis=0).T, strict=True))
@@ -135,7 +135,7 @@ class Stepping(Rule):
 
 
 class Lyapunov(Rule):
-    """After L. Yang et al. (2015): minimise (b − shift)(y − x) + V × the slot's objective, with the training mean for Ē.
+    """After L. Yang et al. (2015): minimise (b − shift)(y − x) + V × the slot's objective. Ē is the training mean.
 
     The search runs over two numbers that mean the same at any θ: the worth of a kWh to a half-full battery, which
     is (shift − B/2)/V, and how far that worth falls from empty to full, which is B/V.

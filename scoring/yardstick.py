@@ -16,7 +16,7 @@ UNDEFINED = "the score is undefined, because even the oracle gains nothing over 
 
 @dataclass(frozen=True, eq=False)
 class Yardstick:
-    """Each episode's idle and oracle plans. Where the battery starts charged, idle is the best plan that never charges."""
+    """Each episode's idle and oracle plans. With an initial charge, idle is the best plan that never charges."""
 
     idle: list[Plan]
     oracle: list[Plan]

@@ -68,7 +68,7 @@ def random_case(seed):
 
 
 def play(env, policy, episode=0):
-    """One episode's observations, rewards and infos. `policy` is a function of the observation, or a list of actions."""
+    """One episode's observations, rewards and infos. `policy` is a function, or a list of actions."""
     observations, rewards, infos = [env.reset(options={"episode": episode})[0]], [], []
     ended = False
     while not ended:

@@ -38,7 +38,8 @@ def agent_named(name: str, task: Task, seed: int = 0) -> Any:
         found = getattr(import_module(match[1]), match[2])
     except (ImportError, AttributeError) as error:
         raise ValueError(f"cannot load the agent {name!r}: {error}") from None
-    if (inspect.isclass(found) or inspect.isfunction(found)) and "env" in inspect.signature(found).parameters:
+    is_factory = inspect.isclass(found) or inspect.isfunction(found)
+    if is_factory and "env" in inspect.signature(found).parameters:
         return found(env=PrivacyCostEnv(task.training()))
     return found() if inspect.isclass(found) else found
 

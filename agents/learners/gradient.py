@@ -64,7 +64,7 @@ def train(training: Task, recipe: Recipe, report: Report) -> None:
 
     networks = [_network(pool.inputs.shape[1], settings) for _ in range(settings["members"])]
     layers = [layer for network in networks for layer in network if isinstance(layer, nn.Linear)]
-    groups = [
+    groups: list[dict[str, Any]] = [
         {"params": [layer.weight for layer in layers]},
         {"params": [layer.bias for layer in layers], "weight_decay": 0},
     ]
