@@ -22,11 +22,16 @@ if TYPE_CHECKING:
     from metergym.oracle import solve_many as solve_many
     from metergym.problem import Battery as Battery
     from metergym.problem import Trace as Trace
+    from metergym.reports.figures import plot_day as plot_day
+    from metergym.reports.figures import plot_regret as plot_regret
+    from metergym.reports.paper import plot_water_filling as plot_water_filling
     from metergym.scoring.callback import ScoreCallback as ScoreCallback
     from metergym.scoring.evaluation import Result as Result
     from metergym.scoring.evaluation import compare as compare
     from metergym.scoring.evaluation import evaluate as evaluate
     from metergym.scoring.foresight import OracleForesight as OracleForesight
+    from metergym.scoring.privacy import Privacy as Privacy
+    from metergym.scoring.privacy import measure_privacy as measure_privacy
 
 __version__ = "0.1.0"
 
@@ -47,6 +52,11 @@ _HOMES = {
     "compare": "scoring.evaluation",
     "evaluate": "scoring.evaluation",
     "OracleForesight": "scoring.foresight",
+    "Privacy": "scoring.privacy",
+    "measure_privacy": "scoring.privacy",
+    "plot_day": "reports.figures",
+    "plot_regret": "reports.figures",
+    "plot_water_filling": "reports.paper",
     "make_sb3_vec_env": "envs.sb3",
 }
 # This one needs the extra `train` merely to be defined, so `from metergym import *` leaves it out.

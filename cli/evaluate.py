@@ -25,7 +25,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> None:
     from ..reports.tables import aligned, number
-    from ..workflows.evaluate import play_named, privacy_of, summary_of, task_for, write_evaluation
+    from ..workflows.contestants import play_named
+    from ..workflows.evaluate import privacy_of, summary_of, task_for, write_evaluation
 
     task = task_for(args.agent, args.env, task_keywords(args))
     note_data(task)

@@ -4,7 +4,7 @@ import argparse
 from typing import Any
 
 from ..data.files import claim_file, write_figure
-from .options import add_output_flags, add_reader_flags, reader_options
+from .options import add_output_flags, add_reader_flags, reader_options, with_flags
 from .output import print_json
 
 HELP = "Show how a meter or price file is understood."
@@ -36,7 +36,7 @@ def run(args: argparse.Namespace) -> None:
         return
     assumptions = facts.pop("assumptions")
     facts["step_minutes"] = facts["step_minutes"] or "irregular"
-    for name, value in [*facts.items(), *(("assumed", text) for text in assumptions)]:
+    for name, value in [*facts.items(), *(("assumed", with_flags(text)) for text in assumptions)]:
         if value not in (None, {}):
             print(f"{name.replace('_', ' ').replace('kwh', 'kWh'):18}{_text(value)}")
 

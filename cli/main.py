@@ -2,18 +2,17 @@
 
 import argparse
 import os
-import re
 import sys
 import warnings
 from collections.abc import Sequence
 from importlib import import_module, metadata
 from typing import Any, NoReturn
 
+from .options import with_flags
+
 # Each module has `HELP`, `EXAMPLE`, `add_arguments(parser)` and `run(args)`. They import their work lazily.
 COMMANDS = ("train", "evaluate", "solve", "benchmark", "paper", "report", "inspect", "sweep", "export")
 INTERRUPTED = 130
-_READER_OPTIONS = "unit|stamps|column|dayfirst"
-_TASK_OPTIONS = "timezone|split|first_day|last_day|step_minutes|episode_days|observation"
 
 
 class _Parser(argparse.ArgumentParser):
@@ -54,7 +53,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     except Exception as error:
         if os.environ.get("METERGYM_TRACEBACK"):
             raise
-        text = _with_flags(str(error))
+        text = with_flags(str(error))
         if not isinstance(error, ValueError | OSError | ImportError):
             text = f"{type(error).__name__}: {text} (set METERGYM_TRACEBACK=1 for the traceback)"
         print("error:", *text.split(), file=sys.stderr)
@@ -63,11 +62,3 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 def _show_warning(message: Any, *_: Any, **__: Any) -> None:
     print("warning:", *str(message).split(), file=sys.stderr)
-
-
-def _with_flags(message: str) -> str:
-    """The library's errors name Python keywords, such as unit="W". Here the user needs --unit "W"."""
-    prefix = {"prices": "price-", "solar": "solar-", "export_price": "export-"}.get(message.partition(":")[0], "")
-    message = message.replace("dayfirst=True", f"--{prefix}dayfirst").replace("dayfirst=False", f"--{prefix}monthfirst")
-    message = re.sub(rf"\b({_READER_OPTIONS})=", rf"--{prefix}\1 ", message)
-    return re.sub(rf"\b({_TASK_OPTIONS})=", lambda match: f"--{match[1].replace('_', '-')} ", message)

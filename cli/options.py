@@ -1,6 +1,7 @@
 """Flags that several commands share."""
 
 import argparse
+import re
 from pathlib import Path
 from typing import Any
 
@@ -34,6 +35,17 @@ _SOURCES = {
     "solar": ("solar-", "a file of rooftop generation"),
     "export_price": ("export-", "what exports earn, in any form that --prices takes (default 0)"),
 }
+_READER_OPTIONS = "unit|stamps|column|dayfirst"
+_TASK_OPTIONS = "timezone|split|first_day|last_day|step_minutes|episode_days|observation"
+
+
+def with_flags(message: str) -> str:
+    """The library's errors and notes name Python keywords, such as unit="W". Here the user needs --unit "W"."""
+    source = message.partition(":")[0]
+    prefix = _SOURCES[source][0] if source in _SOURCES else ""
+    message = message.replace("dayfirst=True", f"--{prefix}dayfirst").replace("dayfirst=False", f"--{prefix}monthfirst")
+    message = re.sub(rf"\b({_READER_OPTIONS})=", rf"--{prefix}\1 ", message)
+    return re.sub(rf"\b({_TASK_OPTIONS})=", lambda match: f"--{match[1].replace('_', '-')} ", message)
 
 
 def add_task_flags(parser: argparse.ArgumentParser, *, split: str | None = None) -> None:

@@ -9,6 +9,7 @@ from tqdm import tqdm
 
 from ..data.files import to_json
 from ..envs.task import Task
+from .options import with_flags
 
 
 @contextmanager
@@ -35,6 +36,6 @@ def note_data(task: Task) -> None:
     """Say how a user's files were understood."""
     home = task.timeline.home
     for assumption in home.notes:
-        note(f"assumed: {assumption}")
+        note(f"assumed: {with_flags(assumption)}")
     if task.sources.load is not None and home.left_out_counts:
         note(f"{home.name}: {home.describe_days()}")

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import reduce
+from itertools import product
 
 import numpy as np
 
@@ -33,7 +34,7 @@ def appliance_chain(step_hours: float) -> Chain:
         demands.append(np.array([0.0, power_kw]))
         shares.append(share)
         transitions.append(memory * np.eye(2) + (1 - memory) * share)
-    demand_kw = BASE_KW + reduce(np.add.outer, demands).ravel()
+    demand_kw = BASE_KW + np.array([sum(powers_kw) for powers_kw in product(*demands)])
     return Chain(demand_kw, reduce(np.kron, shares), reduce(np.kron, transitions))
 
 

@@ -147,16 +147,15 @@ def source_paths(source: Any) -> list[Path]:
 
 def read_source(name: str, source: Any, timezone: str | None) -> Any:
     """Read a path, several, a Series, or a mapping of `path` and reader options. What is already read passes."""
-    from .readers import Load, Prices, ReadError, read_load, read_prices
+    from .readers import Load, Prices, ReadError, read_for
 
-    kind, read = (Load, read_load) if name in ("load", "solar") else (Prices, read_prices)
-    if isinstance(source, kind):
+    if isinstance(source, Load if name in ("load", "solar") else Prices):
         return _in_zone(source, timezone)
     options = {"timezone": timezone, **(source if isinstance(source, Mapping) else {"path": source})}
     if "path" not in options or set(options) - set(_READER_OPTIONS):
         raise ValueError(f"a mapping for {name} takes the keys {', '.join(_READER_OPTIONS)}; got {list(source)}")
     try:
-        return read(options.pop("path"), **options)
+        return read_for(name, **options)
     except ReadError as error:
         raise ReadError(f"{name}: {error}") from None
 

@@ -2,6 +2,7 @@
 
 import hashlib
 import inspect
+import sys
 from collections.abc import Callable
 from typing import Any, TypeVar
 
@@ -27,7 +28,8 @@ def compiled(*callees: Callable[..., Any], **options: Any) -> Callable[[F], F]:
     def decorate(kernel: F) -> F:
         if callees:
             # numba checks only the kernel's own file for changes, but it names the cache after the function.
-            source = "".join(inspect.getsource(callee) for callee in callees)
+            # Whole files are hashed, since a callee's constants are compiled in too.
+            source = "".join(inspect.getsource(sys.modules[callee.__module__]) for callee in callees)
             kernel.__qualname__ += "_" + hashlib.sha256(source.encode()).hexdigest()[:12]
         settings = {"nogil": True, "error_model": "numpy", **options}
         try:

@@ -1,7 +1,9 @@
 """The score against the oracle, during a user's own Stable-Baselines3 training."""
 
+import io
 import math
 import os
+import pickle
 from pathlib import Path
 from typing import Any, cast
 
@@ -10,6 +12,7 @@ import pandas as pd
 
 from ..agents import Agent
 from ..agents.rollout import draws_of
+from ..data.files import claim_folder, write_bytes
 from ..envs.extras import needs_extra
 from ..envs.shell import task_of
 from ..envs.task import Task
@@ -45,8 +48,8 @@ class ScoreCallback(BaseCallback):
         env: the environment to score on, with its own split and wrappers. By default it is the validation split of
             the training task. It must be given if wrappers change observations or actions, and is then slower.
         every_steps: the interval. A score is taken at the first rollout that starts after it.
-        save_best: a folder for the best model so far, as `model.zip` and any `vecnormalize.pkl`. By default nothing
-            is written.
+        save_best: a new or empty folder for the best model so far, as `model.zip` and any `vecnormalize.pkl`. By
+            default nothing is written.
         verbose: 1 prints each score.
 
     Attributes:
@@ -65,7 +68,7 @@ class ScoreCallback(BaseCallback):
         if env is not None:
             task_of(env)
         self._env, self._every_steps = env, check_integer("every_steps", every_steps, 1)
-        self._best_folder = None if save_best is None else Path(save_best)
+        self._best_folder = None if save_best is None else claim_folder(Path(save_best))
         self._rows: list[tuple[float, ...]] = []
         self.best_score = -math.inf
 
@@ -119,10 +122,11 @@ class ScoreCallback(BaseCallback):
     def _save(self) -> None:
         if self._best_folder is None:
             return
-        self._best_folder.mkdir(parents=True, exist_ok=True)
-        self.model.save(self._best_folder / "model.zip")
+        buffer = io.BytesIO()
+        self.model.save(buffer)
+        write_bytes(self._best_folder / "model.zip", buffer.getvalue())
         if normalizer := self.model.get_vec_normalize_env():
-            normalizer.save(str(self._best_folder / "vecnormalize.pkl"))
+            write_bytes(self._best_folder / "vecnormalize.pkl", pickle.dumps(normalizer))  # as its own save() does
 
     def _validation_task(self) -> Task:
         envs, unknown = self.training_env, []

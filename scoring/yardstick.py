@@ -8,7 +8,7 @@ import numpy as np
 
 from ..envs.task import Task
 from ..oracle import Plan, reference_plan, solve_many
-from ..problem import Floats
+from ..problem import Floats, measure
 from .intervals import ratio_interval
 
 UNDEFINED = "the score is undefined, because even the oracle gains nothing over idle on this task"
@@ -45,5 +45,9 @@ class Yardstick:
 def yardstick_of(task: Task) -> Yardstick:
     idle = [reference_plan(trace, task.battery, task.theta) for trace in task.traces]
     oracle = solve_many(task.traces, task.battery, task.theta)
-    idle_objective = np.array([plan.objective for plan in idle])
+    # Measured as an agent is, so that idle scores exactly 0.
+    outcomes = [
+        measure(trace, task.battery, task.theta, plan.grid_kw) for trace, plan in zip(task.traces, idle, strict=True)
+    ]
+    idle_objective = np.array([outcome.objective for outcome in outcomes])
     return Yardstick(idle, oracle, idle_objective, idle_objective - np.array([plan.bound for plan in oracle]))

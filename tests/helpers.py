@@ -14,7 +14,7 @@ MARKOV = "metergym/PrivacyCostMarkov-v0"
 REALISTIC = "metergym/PrivacyCostRealistic-v0"
 IDS = (STANDARD, MINUTE, MARKOV, REALISTIC)
 # Thirty whole days of the bundled home: 18 to train, 6 to validate and 6 to test.
-MONTH = {"first_day": "2008-03-01", "last_day": "2008-03-30"}
+MONTH = {"first_day": "2008-04-01", "last_day": "2008-04-30"}
 MONTH_FLAGS = ["--first-day", MONTH["first_day"], "--last-day", MONTH["last_day"]]
 
 

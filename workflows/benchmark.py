@@ -21,8 +21,7 @@ from ..scoring.evaluation import FIGURES, Result
 from ..scoring.playing import Progress
 from ..scoring.privacy import Measures, Observer, Privacy
 from ..scoring.yardstick import UNDEFINED, yardstick_of
-from .contestants import built_in_for, run_named
-from .evaluate import play_named
+from .contestants import built_in_for, play_named, run_named
 from .provenance import versions, with_absolute_paths
 
 BENCHMARK_FORMAT = 1

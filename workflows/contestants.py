@@ -44,6 +44,7 @@ def agent_named(name: str, task: Task, seed: int = 0) -> Any:
     return found() if inspect.isclass(found) else found
 
 
-def score_named(name: str, task: Task, seed: int = 0, progress: Progress | None = None) -> Result:
+def play_named(name: str, task: Task, seed: int = 0, progress: Progress | None = None) -> tuple[Any, Result]:
+    """The agent and its result. An attacker must watch this very agent on other days, not a second fit of it."""
     agent = agent_named(name, task, seed)
-    return Result(task, play(agent, task, progress), agent.name if Path(name).is_dir() else name)
+    return agent, Result(task, play(agent, task, progress), agent.name if Path(name).is_dir() else name)

@@ -9,8 +9,7 @@ from ..envs.registration import STANDARD_ID
 from ..envs.task import Task
 from ..reports.figures import plot_day, plot_regret
 from ..scoring.evaluation import Result
-from ..scoring.playing import Progress, play
-from .contestants import agent_named, run_named, score_named
+from .contestants import play_named, run_named
 from .provenance import versions, with_absolute_paths
 
 if TYPE_CHECKING:
@@ -26,12 +25,6 @@ def task_for(agent: str, env_id: str | None, keywords: dict[str, Any]) -> Task:
         own = run.keywords if env_id in (None, run.record["env"]) else {}
         env_id, keywords = env_id or run.record["env"], {"observation": run.observation} | own | keywords
     return Task.of_id(env_id or STANDARD_ID, **{"split": "test"} | keywords)
-
-
-def play_named(name: str, task: Task, seed: int = 0, progress: Progress | None = None) -> tuple[Any, Result]:
-    """The agent and its result. An attacker must watch this very agent on other days, not a second fit of it."""
-    agent = agent_named(name, task, seed)
-    return agent, Result(task, play(agent, task, progress), agent.name if Path(name).is_dir() else name)
 
 
 def privacy_of(agent: Any, result: Result) -> "Privacy":
@@ -56,7 +49,7 @@ def summary_of(result: Result) -> dict[str, Any]:
         **result.table.to_dict("index"),
     }
     if has_causal_optimum(task) and result._yardstick.is_defined:
-        best_score = score_named("causal-optimum", task).score
+        best_score = play_named("causal-optimum", task)[1].score
         summary |= {"causal_optimum_score": best_score, "causal_score": result.score / best_score}
     return summary
 

@@ -1,7 +1,7 @@
 """Read meter and price files as utilities hand them out. `docs/formats.md` lists the formats and conventions."""
 
 from .errors import ReadError
-from .read import read_load, read_prices
+from .read import read_for, read_load, read_prices
 from .results import Load, Prices
 
-__all__ = ["Load", "Prices", "ReadError", "read_load", "read_prices"]
+__all__ = ["Load", "Prices", "ReadError", "read_for", "read_load", "read_prices"]

@@ -56,8 +56,11 @@ def choose(
     groups = _groups(table, keys, times)
     names, chosen = _asked_for(request.column, list(numeric), groups, table.names) if request.column else ([], [])
     was_asked = bool(names or chosen)
-    names = names or _likely_columns(list(numeric), layout, request)
     is_sum = len(chosen) > 1
+    if not was_asked and request.role in ("solar", "export_price"):
+        names, chosen = _outgoing(_measurements(list(numeric), request), groups, request)
+        was_asked = bool(names or chosen)
+    names = names or _likely_columns(list(numeric), layout, request)
     chosen = chosen or _likely_groups(groups, times, request)
 
     def channels(columns: Sequence[str], parts: Sequence[_Group], apart: bool) -> list[Channel]:
@@ -210,6 +213,22 @@ def _measurements(names: list[str], request: Request) -> list[str]:
     names = [name for name in names if not words.DURATION.search(fold(name))]
     names = [name for name in names if not words.NOT_ELECTRICITY.search(fold(name))]
     return [name for name in names if load_unit([name]) or not words.NOT_A_VALUE.search(fold(name))]
+
+
+def _outgoing(names: list[str], groups: list[_Group], request: Request) -> tuple[list[str], list[_Group]]:
+    """The column or rows of generation, or of export prices. The usual choice would be the import beside them."""
+    marker = words.EXPORT if request.prices else words.GENERATION
+    columns = [name for name in names if marker.search(fold(name))]
+    rows = [group for group in groups if marker.search(fold(group.label))]
+    others = [group.short_label for group in groups] if len(groups) > 1 else names
+    if len(columns) + len(rows) == 1:
+        if len(others) > 1:
+            request.assume(f'Going by the names, "{columns[0] if columns else rows[0].short_label}" is read.')
+        return columns, rows
+    if len(others) > 1 and (columns or rows or not request.prices):
+        example = (columns or others)[-1]
+        raise ReadError(f'Several series could be meant: {_listed(others)}. Pass one, as in column="{example}".')
+    return [], []
 
 
 def _likely_columns(names: list[str], layout: Layout, request: Request) -> list[str]:

@@ -25,15 +25,22 @@ NO_TIME = int(np.iinfo(np.int64).min)
 
 @dataclass(frozen=True)
 class Request:
-    """The caller's options, and the assumptions made so far in serving them."""
+    """The caller's options, and the assumptions made so far in serving them.
 
-    prices: bool
+    `role` is the keyword of `gym.make` that the series is for: load, solar, prices or export_price.
+    """
+
+    role: str
     zone: tzinfo | None
     unit: Unit | None
     stamps: str | None
     column: str | None
     dayfirst: bool | None
     assumptions: list[str] = field(default_factory=list)
+
+    @property
+    def prices(self) -> bool:
+        return self.role in ("prices", "export_price")
 
     def assume(self, sentence: str) -> None:
         """Record that a convention decided something."""

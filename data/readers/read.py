@@ -1,11 +1,11 @@
-"""The two entry points, which run the stages in order."""
+"""The entry points, which run the stages in order."""
 
 import os
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -48,7 +48,10 @@ def read_load(
     Raises:
         ReadError: If the source cannot be read without guessing. The message names the option that settles it.
     """
-    request = _request(False, timezone, unit, stamps, column, dayfirst)
+    return _load(source, _request("load", timezone, unit, stamps, column, dayfirst))
+
+
+def _load(source: Source, request: Request) -> Load:
     imports, exports = _gather(source, request)
     channels = _join(imports, request)
     net = add_intervals([to_intervals(readings, request) for readings in channels])
@@ -89,7 +92,10 @@ def read_prices(
     Raises:
         ReadError: If the source cannot be read without guessing. The message names the option that settles it.
     """
-    request = _request(True, timezone, unit, stamps, column, dayfirst)
+    return _prices(source, _request("prices", timezone, unit, stamps, column, dayfirst))
+
+
+def _prices(source: Source, request: Request) -> Prices:
     channels = _join(_gather(source, request)[0], request)
     prices, first = add_intervals([to_intervals(readings, request) for readings in channels]), channels[0]
     return Prices(
@@ -104,8 +110,19 @@ def read_prices(
     )
 
 
+def read_for(role: str, path: Source, **options: Any) -> Load | Prices:
+    """Read a source for one of the keywords load, solar, prices and export_price."""
+    request = _request(role, **options)
+    return _prices(path, request) if request.prices else _load(path, request)
+
+
 def _request(
-    prices: bool, timezone: str | None, unit: str | None, stamps: str | None, column: str | None, dayfirst: bool | None
+    role: str,
+    timezone: str | None = None,
+    unit: str | None = None,
+    stamps: str | None = None,
+    column: str | None = None,
+    dayfirst: bool | None = None,
 ) -> Request:
     if stamps not in (None, "start", "end", "instant"):
         raise ReadError(f'stamps={stamps!r} is not one of "start", "end" and "instant".')
@@ -114,9 +131,8 @@ def _request(
     if column is not None and not (isinstance(column, str) and column.strip()):
         raise ReadError(f'column={column!r} is not a name. Pass part of one, as in column="import".')
     zone = None if timezone is None else parse_zone(timezone)
-    return Request(
-        prices, zone, None if unit is None else parse_unit_option(unit, prices=prices), stamps, column, dayfirst
-    )
+    request = Request(role, zone, None, stamps, column, dayfirst)
+    return request if unit is None else replace(request, unit=parse_unit_option(unit, prices=request.prices))
 
 
 def _gather(source: Source, request: Request) -> tuple[list[list[Readings]], list[Readings]]:

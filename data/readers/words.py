@@ -55,6 +55,7 @@ NEUTRAL = _words(
     "per hh half hour interval value mean average avg sensor global a b c l[123] k?wh?s? k?watts?"
 )
 SOLAR = _words("solar pv")
+GENERATION = _words("solar* pv photovolta* generat* production produccion *erzeug* *ertrag opwek* yield")
 NET = _words("net netto")
 COUNTER = _words("cumul* counter *hlerstand meterstand meter_reading odometer lifetime")
 PRICE = _words("*price* *preis* *prijs* prix precio *pris tariff rate rates")

@@ -13,7 +13,7 @@ from metergym.envs.task import Task
 
 @pytest.mark.parametrize("algo", ["ppo", "sac", "td3", "dqn"])
 def test_the_numpy_policy_acts_as_sb3s_does(algo):
-    recipe = Recipe.of(algo, changes={"n_envs": 4})
+    recipe = Recipe.of(algo, changes={"n_envs": 32})
     task = Task(**MONTH, action=recipe.check_action(None))
     model, inputs = baselines.make_model(task, recipe)
     observations = task.episodes.observations[::7]

@@ -36,8 +36,8 @@ def test_solve_a_typed_trace(command):
 
 def test_solve_the_test_days_or_one_day(command, tmp_path):
     assert command("solve", "--json")["oracle"]["objective"] == pytest.approx(1.345155, abs=1e-6)
-    assert "oracle" in command("solve", "--day", "2009-03-01", "--out", tmp_path / "plan.csv")
-    assert pd.read_csv(tmp_path / "plan.csv")["date"].tolist() == ["2009-03-01"] * 96
+    assert "oracle" in command("solve", "--day", "2009-04-02", "--out", tmp_path / "plan.csv")
+    assert pd.read_csv(tmp_path / "plan.csv")["date"].tolist() == ["2009-04-02"] * 96
     assert "already exists" in command("solve", "--out", tmp_path / "plan.csv", fails=True)
     assert "0 usable whole days" in command("solve", "--day", "2031-01-01", fails=True)
 
@@ -93,7 +93,8 @@ def test_making_an_env_loads_nothing_heavy():
 def test_without_the_extra_only_training_fails(small_run, tmp_path):
     code = (
         "import sys; sys.modules.update(torch=None, stable_baselines3=None); from metergym.cli.main import main;"
-        "print([main(['evaluate', name, '--json']) for name in ('pretrained', sys.argv[1])], main(['train', '--out', sys.argv[2]]))"
+        "scored = [main(['evaluate', name, '--json']) for name in ('pretrained', sys.argv[1])];"
+        "print(scored, main(['train', '--out', sys.argv[2]]))"
     )
     done = run_python(code, small_run, tmp_path / "run")
     assert done.stdout.splitlines()[-1] == "[0, 0] 1"

@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 import metergym as mg
-from helpers import MARKOV, REALISTIC, make, noisy_load, play
+from helpers import MARKOV, REALISTIC, make, noisy_load, play, sunshine
 from metergym.data.calendar import Calendar
 from metergym.data.market import market_prices
 from metergym.data.markov import appliance_chain
@@ -184,3 +184,21 @@ def test_the_markov_home_follows_its_stated_chain():
     counts = np.zeros((8, 8))
     np.add.at(counts, (states[:, :-1], states[:, 1:]), 1)
     assert counts / counts.sum(axis=1, keepdims=True) == pytest.approx(chain.transition, abs=0.025)
+
+
+def test_solar_and_export_prices_are_never_taken_from_the_import_beside_them(tmp_path):
+    load, path = noisy_load(days=2), tmp_path / "home.csv"
+
+    def trace_of(columns, **keywords):
+        pd.DataFrame(columns).to_csv(path, index_label="time")
+        return make(load=load, split="all", **keywords).unwrapped.trace
+
+    roof = sunshine(load)
+    for columns in ({"use (kW)": load, "solar (kW)": roof}, {"generation (kW)": roof}, {"power (kW)": roof}):
+        assert trace_of(columns, solar=path).solar_kw == pytest.approx(roof.iloc[:24])
+    for other in ("roof (kW)", "export (kW)"):
+        with pytest.raises(ValueError, match=r"solar: .*Several series could be meant"):
+            trace_of({"use (kW)": load, other: roof}, solar=path)
+    tariff = {"import price (cent/kWh)": load * 0 + 30, "export price (cent/kWh)": load * 0 + 8}
+    trace = trace_of(tariff, prices=path, export_price=path)
+    assert (set(trace.price), set(trace.export_price)) == ({30}, {8})

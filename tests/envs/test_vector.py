@@ -24,7 +24,11 @@ def test_equal_step_for_step_to_single_envs(keywords, n_steps):
     np.testing.assert_equal(native.reset(seed=3), looped.reset(seed=3))
     for step in range(n_steps):
         actions = native.action_space.sample()
-        np.testing.assert_equal(native.step(actions), looped.step(actions))
+        (*ours, our_info), (*theirs, their_info) = native.step(actions), looped.step(actions)
+        np.testing.assert_equal(ours, theirs)
+        np.testing.assert_equal({key: our_info[key] for key in their_info}, their_info)
+        # When every env resets at once, the loop drops the step's keys. Ours keeps them, masked out.
+        assert not any(our_info[key].any() for key in our_info.keys() - their_info.keys())
         if step == 30:
             mask = np.array([True, False, False, True])
             np.testing.assert_equal(*(envs.reset(options={"reset_mask": mask}) for envs in (native, looped)))

@@ -1,0 +1,110 @@
+import math
+
+import gymnasium as gym
+import numpy as np
+import pytest
+
+import metergym as mg
+from helpers import MONTH, MONTH_FLAGS, make, noisy_load
+from metergym.data.home import bundled_appliance_kw
+from metergym.scoring.attack import Attack
+from metergym.scoring.privacy import mutual_information_bits, visible_share
+
+
+def entropy_bits(share):
+    return -share * math.log2(share) - (1 - share) * math.log2(1 - share)
+
+
+def test_a_copy_of_eight_even_levels_holds_three_bits():
+    levels = np.tile(np.arange(8.0), 5000)
+    assert mutual_information_bits(levels, 3 - levels) == pytest.approx(3, abs=0.002)
+
+
+def test_a_copy_of_a_continuous_series_fills_all_twenty_bins():
+    values = np.random.default_rng(0).gamma(1, 1, 100_000)
+    assert mutual_information_bits(values, values**3) == pytest.approx(math.log2(20), abs=0.005)
+
+
+def test_a_binary_channel_that_flips_a_tenth_holds_one_less_its_entropy():
+    rng = np.random.default_rng(0)
+    sent = rng.random(200_000) < 0.5
+    received = sent ^ (rng.random(sent.size) < 0.1)
+    assert mutual_information_bits(sent * 1.0, received * 1.0) == pytest.approx(1 - entropy_bits(0.1), abs=0.006)
+
+
+def test_correlated_gaussians_come_close_to_their_closed_form():
+    first, noise = np.random.default_rng(0).standard_normal((2, 200_000))
+    exact_bits = -0.5 * math.log2(1 - 0.6**2)
+    assert 0.94 * exact_bits < mutual_information_bits(first, 0.6 * first + 0.8 * noise) < exact_bits  # bins lose some
+
+
+def test_short_independent_series_share_nothing():
+    # Uncorrected, 20 × 20 bins on 2,000 pairs would show about 19² / (2 · 2000 · ln 2) = 0.13 bits.
+    pairs = np.random.default_rng(0).random((10, 2, 2000))
+    assert np.mean([mutual_information_bits(*pair) for pair in pairs]) < 0.01
+    assert mutual_information_bits(pairs[0, 0], np.ones(2000)) == pytest.approx(0, abs=1e-12)
+
+
+def test_an_event_is_visible_only_if_the_draw_steps_far_enough_the_same_way():
+    demand_steps_kw = np.array([1.0, -2.0, 0.5, 1.0, 0.1])
+    draw_steps_kw = np.array([0.3, 2.0, 0.1, 0.0, 5.0])
+    assert visible_share(demand_steps_kw, draw_steps_kw) == 1 / 4
+    assert math.isnan(visible_share(np.array([0.1]), np.array([1.0])))
+
+
+def test_steps_between_episodes_are_no_events():
+    load = noisy_load(days=10) / 1000
+    load += load.index.day % 2
+    table = mg.measure_privacy(lambda _: np.zeros(1), make(load=load)).table
+    assert table["events_visible"].isna().all()
+
+
+def test_a_flat_draw_gives_nothing_away():
+    env = make(split="test", action="grid_kw", capacity_kwh=1000, **MONTH)
+    table = mg.measure_privacy(lambda _: np.array([12.0]), env).table
+    flat, bare, clock = table.loc["<lambda>"], table.loc["no battery"], table.loc["time of day only"]
+    assert flat[["level_bits", "step_bits", "events_visible"]].tolist() == pytest.approx([0, 0, 0], abs=1e-12)
+    assert bare["events_visible"] == 1
+    for column in ("kitchen_auc", "laundry_auc", "heating_auc"):
+        assert flat[column] == pytest.approx(clock[column], abs=0.01)
+        assert bare[column] > clock[column] + 0.05
+
+
+def kitchen_readings_kw(task):
+    kitchen_kw = bundled_appliance_kw("kitchen", 15)
+    return np.concatenate([kitchen_kw[first:end] for first, end in task.spans])
+
+
+def test_the_attacker_learns_each_policys_own_code_and_is_scored_on_other_days():
+    task = make(split="test", **MONTH).unwrapped.task
+    attack = Attack(task)
+    earlier, scored = (1.0 * (kitchen_readings_kw(each) > 0.25) for each in (task.training(), task))
+    assert attack.aucs(np.concatenate([earlier, scored]))["kitchen"] == 1
+    assert attack.aucs(np.concatenate([1 - earlier, 1 - scored]))["kitchen"] == 1
+    assert attack.aucs(np.concatenate([earlier, 1 - scored]))["kitchen"] == 0
+
+
+def test_training_days_and_wrapped_envs_are_split_for_the_attacker():
+    for env, n_learned, n_scored in (
+        (make(**MONTH), 10, 8),
+        (gym.wrappers.ClipAction(make(split="test", **MONTH)), 3, 3),
+    ):
+        note = mg.measure_privacy(mg.load_agent("constant", env), env).note
+        assert f"first {n_learned} of these days and is scored on the other {n_scored}" in note
+
+
+def test_without_sub_meters_the_attack_is_skipped_with_the_reason():
+    env = make(load=noisy_load(), split="test")
+    privacy = mg.measure_privacy(mg.load_agent("constant", env), env)
+    assert list(privacy.table.columns) == ["level_bits", "step_bits", "events_visible"]
+    assert "no sub-meters" in privacy.note
+
+
+def test_evaluate_and_benchmark_print_the_same_measures(command, tmp_path):
+    alone = command("evaluate", "constant", "--privacy", "--json", *MONTH_FLAGS)["privacy"]["rows"]
+    assert [row["name"] for row in alone] == ["no battery", "constant", "oracle (foresight)", "time of day only"]
+    printed = command("benchmark", "--privacy", "--out", tmp_path, *MONTH_FLAGS)
+    (line,) = (line for line in printed.splitlines() if line.startswith("constant (basic)"))
+    assert line.split()[2] == f"{alone[1]['level_bits']:.3f}"
+    assert line.split()[5] == f"{alone[1]['kitchen_auc']:.3f}"
+    assert "kitchen (AUC)" in command("evaluate", "idle", "--privacy", *MONTH_FLAGS)
