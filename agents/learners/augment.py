@@ -1,33 +1,47 @@
-"""More training days from the same ones: shifted by minutes against the clock, and rescaled."""
+"""More training days from the same ones: shifted by minutes, rescaled, and with appliances from other weeks."""
 
 from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 
+from ...data.home import bundled_appliance_kw, bundled_home
 from ...envs.episodes import Episodes
 from ...envs.task import Task
 
+MOVED_APPLIANCES = ("kitchen", "laundry")
+WEEK_MINUTES, MONTH_HOURS = 7 * 1440, 720
+
 
 def varied_episodes(
-    training: Task, rng: np.random.Generator, shift_minutes: float, scale_spread: float
+    training: Task, rng: np.random.Generator, shift_minutes: float, scale_spread: float, swap_weeks: int
 ) -> Iterator[Episodes]:
-    """Endless variants of the training split. Nothing from outside that split gets into them."""
+    """Endless variants of the training split. No demand from outside that split gets into their episodes.
+
+    Where there are sub-meters, each variant takes its cooking and laundry from up to `swap_weeks` earlier or later.
+    A network then cannot learn by heart on which days the large spikes come.
+    """
     timeline, home = training.timeline, training.timeline.home
-    # The bundled home is known by the minute, so a shift by less than a slot gives new means and not blurred ones.
-    fine = replace(training.sources, step_minutes=1, prices=None, solar=None, export_price=None)
-    source = fine.timeline().home if training.sources.load is None else home
-    parts = source.demand_kw.size // home.demand_kw.size
-    end = training.spans[-1, 1]
-    known_kw = source.demand_kw[: end * parts]
+    first, end = training.spans[0, 0], training.spans[-1, 1]
+    known_kw, appliances_kw, parts = home.demand_kw[first:end], [], 1
+    if training.sources.load is None:
+        # The bundled home is known by the minute, so a shift by less than a slot gives new means and not blurred ones.
+        parts = round(60 * training.step_hours)
+        minutes = slice(first * parts, end * parts)
+        known_kw = bundled_home(1).demand_kw[minutes]
+        appliances_kw = [bundled_appliance_kw(name, 1)[minutes] for name in MOVED_APPLIANCES if swap_weeks]
     part_minutes = 60 * training.step_hours / parts
     while True:
-        shifted_kw = (
-            np.roll(known_kw, round(rng.normal() * shift_minutes / part_minutes)).reshape(-1, parts).mean(axis=1)
-        )
-        demand_kw = np.full(home.demand_kw.size, np.nan)
-        demand_kw[:end] = np.where(np.isnan(shifted_kw), home.demand_kw[:end], shifted_kw)
+        varied_kw = known_kw.copy()
+        for appliance_kw in appliances_kw:
+            lag = rng.integers(-swap_weeks, swap_weeks + 1) * WEEK_MINUTES + round(rng.normal() * shift_minutes)
+            varied_kw += np.roll(appliance_kw, lag) - appliance_kw
+        varied_kw = np.roll(varied_kw, round(rng.normal() * shift_minutes / part_minutes))
+        varied_kw = np.maximum(varied_kw.reshape(-1, parts).mean(axis=1), 0.0)
+        demand_kw = home.demand_kw.copy()
+        demand_kw[first:end] = np.where(np.isnan(varied_kw), demand_kw[first:end], varied_kw)
+        demand_kw[end:] = np.nan
         # The scale drifts from month to month, so that every variant holds small homes and large ones.
-        months = np.arange(0, home.calendar.edges_hours[-1] + 720, 720)
+        months = np.arange(0, home.calendar.edges_hours[-1] + MONTH_HOURS, MONTH_HOURS)
         demand_kw *= np.exp(np.interp(home.calendar.edges_hours[1:], months, rng.normal(0, scale_spread, months.size)))
         yield training.cut(replace(timeline, home=replace(home, demand_kw=demand_kw)))

@@ -5,6 +5,7 @@ once, and gives each slot a curve: the wanted draw against the charge. Only that
 """
 
 import itertools
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,6 @@ from torch import nn
 
 from ...data.calendar import Ints
 from ...envs.episodes import HOURS, NET, Episodes
-from ...envs.observations import BASIC, OBSERVATIONS
 from ...envs.task import Task
 from ...problem import Floats
 from ..network import Policy, Standardizer
@@ -21,46 +21,46 @@ from .adjoint import objective_and_gradient
 from .augment import varied_episodes
 from .recipe import Recipe, Report
 
-POOL_ROWS = 3_000_000
-# A curve's inputs have the observation's own columns, but for the first.
-_HISTORY = slice(OBSERVATIONS["extended"].index("demand_last_day"), OBSERVATIONS["extended"].index("weekend"))
+POOL_ROWS, POOL_STEPS = 1_500_000, 10_000_000
 
 
 class _Pool:
     """Training episodes, with the network's inputs ready."""
 
-    def __init__(self, training: Task, tables: list[Episodes]) -> None:
+    def __init__(self, training: Task, tables: list[Episodes], standardizer: Standardizer) -> None:
         slots = np.concatenate([table.slots for table in tables])
         live = slots[:, HOURS] > 0
         self.slots = np.column_stack([slots[live], training.actions.highest_kw(slots[live, NET])])
-        observations = np.concatenate([table.observations for table in tables])[live]
-        self.standardizer = Standardizer.of(observations[::7], "curve")
-        self.inputs = self.standardizer(observations)
-        self.n_summaries = observations.shape[1] - len(BASIC)
+        self.inputs = standardizer(np.concatenate([table.observations for table in tables])[live])
         self.lengths = np.concatenate([np.diff(table.starts) - 1 for table in tables])
         self.firsts = np.cumsum(self.lengths) - self.lengths
 
-    def sample(self, rng: np.random.Generator, n_episodes: int, noise: float) -> tuple[torch.Tensor, Floats, Ints]:
+    def sample(self, rng: np.random.Generator, n_episodes: int) -> tuple[torch.Tensor, Floats, Ints]:
         chosen = rng.integers(self.lengths.size, size=n_episodes)
         starts = np.concatenate([[0], np.cumsum(self.lengths[chosen])])
         rows = np.arange(starts[-1]) + np.repeat(self.firsts[chosen] - starts[:-1], self.lengths[chosen])
-        inputs = self.inputs.take(rows, axis=0)
-        if self.n_summaries:
-            # The summaries of earlier days would let the network recognise a training day, so they are blurred.
-            offsets = noise * rng.standard_normal((n_episodes, _HISTORY.stop - _HISTORY.start), np.float32)
-            inputs[:, _HISTORY] += np.repeat(offsets, self.lengths[chosen], axis=0)
-        return torch.from_numpy(inputs), self.slots.take(rows, axis=0), starts
+        return torch.from_numpy(self.inputs.take(rows, axis=0)), self.slots.take(rows, axis=0), starts
+
+
+def _pools(training: Task, settings: dict[str, Any], inputs: Standardizer, rng: np.random.Generator) -> Iterator[_Pool]:
+    """Each pool holds the true training episodes and fresh variants of them. A known chain must stay as it is."""
+    true = training.episodes
+    can_vary = training.timeline.home.target_kw is None and not training.is_trace
+    n_variants = min(settings["variants"], POOL_ROWS // len(true.slots)) if can_vary else 0
+    variants = varied_episodes(
+        training, rng, settings["shift_minutes"], settings["scale_spread"], settings["swap_weeks"]
+    )
+    while True:
+        yield _Pool(training, [true, *itertools.islice(variants, n_variants)], inputs)
 
 
 def train(training: Task, recipe: Recipe, report: Report) -> None:
     """Train `members` networks side by side, each on its own batches. The policy is their mean."""
     steps, settings, rng = recipe.steps, recipe.settings, np.random.default_rng(recipe.seed)
     torch.manual_seed(recipe.seed)
-    tables = [training.episodes]
-    if training.timeline.home.target_kw is None and not training.is_trace:  # a known chain must stay as it is
-        variants = varied_episodes(training, rng, settings["shift_minutes"], settings["scale_spread"])
-        tables += itertools.islice(variants, min(settings["variants"], POOL_ROWS // len(tables[0].slots)))
-    pool = _Pool(training, tables)
+    standardizer = Standardizer.of(training.episodes.observations, "curve")
+    pools = _pools(training, settings, standardizer, rng)
+    pool = next(pools)
 
     networks = [_network(pool.inputs.shape[1], settings) for _ in range(settings["members"])]
     layers = [layer for network in networks for layer in network if isinstance(layer, nn.Linear)]
@@ -73,21 +73,26 @@ def train(training: Task, recipe: Recipe, report: Report) -> None:
     setting = (battery.limits, battery.wear_cent_per_kwh, training.theta, scales.storage_kwh, scales.typical_kw)
     n_episodes = max(2, round(settings["batch_slots"] / pool.lengths.mean()))
 
-    done = 0
-    report(done, lambda: _policy(networks, pool, training.actions.mode))
+    def policy() -> Policy:
+        return _policy(networks, standardizer, training.actions.mode)
+
+    done, renewed = 0, 0
+    report(done, policy)
     while done < steps:
+        if done - renewed >= POOL_STEPS:
+            pool, renewed = next(pools), done
         for group in optimizer.param_groups:
             group["lr"] = settings["learning_rate"] * min(done / (0.03 * steps) + 0.01, 1 - done / steps)
         optimizer.zero_grad()
         for network in networks:
-            inputs, slots, starts = pool.sample(rng, n_episodes, settings["history_noise"])
+            inputs, slots, starts = pool.sample(rng, n_episodes)
             curves = network(inputs)
             _, gradient = objective_and_gradient(curves.detach().numpy(), slots, starts, battery.initial_kwh, setting)
             curves.backward(torch.from_numpy(gradient))
             nn.utils.clip_grad_norm_(network.parameters(), 1.0, foreach=True)
             done += len(slots)
         optimizer.step()
-        report(done, lambda: _policy(networks, pool, training.actions.mode))
+        report(done, policy)
 
 
 def _network(n_inputs: int, settings: dict[str, Any]) -> nn.Sequential:
@@ -100,7 +105,7 @@ def _network(n_inputs: int, settings: dict[str, Any]) -> nn.Sequential:
     return nn.Sequential(*hidden, last)
 
 
-def _policy(networks: list[nn.Sequential], pool: _Pool, action: str) -> Policy:
+def _policy(networks: list[nn.Sequential], standardizer: Standardizer, action: str) -> Policy:
     layers = [
         (
             np.stack([layer.weight.detach().numpy().T for layer in members]),
@@ -109,4 +114,4 @@ def _policy(networks: list[nn.Sequential], pool: _Pool, action: str) -> Policy:
         for members in zip(*networks, strict=True)
         if isinstance(members[0], nn.Linear)
     ]
-    return pool.standardizer.policy(layers, "silu", action)
+    return standardizer.policy(layers, "silu", action)

@@ -66,11 +66,18 @@ def test_varied_days_hold_nothing_from_later_splits():
     load = noisy_load()
     changed = load * np.where(load.index >= "2024-01-13", 9, 1)
     one, other = (
-        next(varied_episodes(Task(load=each, observation="extended"), np.random.default_rng(4), 300, 0.2))
+        next(varied_episodes(Task(load=each, observation="extended"), np.random.default_rng(4), 300, 0.2, 3))
         for each in (load, changed)
     )
     assert np.array_equal(one.observations, other.observations)
     assert not np.allclose(one.slots, Task(load=load).episodes.slots)
+
+
+def test_swapping_appliances_moves_only_the_training_splits_energy():
+    task = Task(**MONTH)
+    varied, true = next(varied_episodes(task, np.random.default_rng(0), 0, 0, 2)).slots, task.episodes.slots
+    assert not np.allclose(varied[:, 0], true[:, 0])
+    assert varied[:, 0] @ varied[:, 3] == pytest.approx(true[:, 0] @ true[:, 3], rel=1e-4)
 
 
 def test_the_foresight_wrapper_teaches_the_optimum_from_any_charge():
