@@ -11,7 +11,6 @@ from typing import Any
 
 import cvxpy as cp
 import numpy as np
-import pandas as pd
 import piqp
 from scipy import sparse
 
@@ -169,8 +168,3 @@ def _piqp(program: dict[str, Any]) -> Floats:
     if solver.solve() != piqp.PIQP_SOLVED:
         raise RuntimeError(f"PIQP did not reach the optimum: {solver.result.info.status}")
     return np.array(solver.result.x[: len(program["b"])])
-
-
-if __name__ == "__main__":
-    for measure in (rows, scaling_rows, gap_rows):
-        print(pd.DataFrame(measure()).to_string(index=False), end="\n\n")

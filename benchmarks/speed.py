@@ -1,6 +1,6 @@
 """Measure each piece of work beside its peer, in the same run, and print the ratios.
 
-    python benchmarks/speed.py [oracle] [scaling] [envs] [start] [training]
+    python benchmarks/speed.py [oracle] [scaling] [gap] [envs] [start] [training]
 
 Use a quiet machine. Each time is the best of several rounds, and the rounds of the two sides alternate.
 """
@@ -12,6 +12,7 @@ import time
 import gymnasium as gym
 import numpy as np
 import oracle_rows
+import pandas as pd
 
 import metergym as mg
 from metergym.reports.tables import aligned
@@ -128,7 +129,7 @@ def print_races(rows):
 
 def print_scaling(rows):
     def cells(each):
-        growth = f"{each['time_ratio']:.1f}×" if each["time_ratio"] else ""
+        growth = f"{each['time_ratio']:.1f}×" if np.isfinite(each["time_ratio"]) else ""
         return [each["prices"], f"{each['slots']:,}", f"{each['seconds']:.5f}", growth, f"{each['bytes_per_slot']:.0f}"]
 
     print(aligned([["prices", "slots", "seconds", "growth (bar 15×)", "bytes a slot"], *map(cells, rows)]), end="\n\n")
@@ -136,7 +137,7 @@ def print_scaling(rows):
 
 def main():
     races = {"oracle": oracle_rows.rows, "envs": env_rows, "start": start_rows}
-    known = [*races, "scaling", "training"]
+    known = [*races, "scaling", "gap", "training"]
     parts = sys.argv[1:] or known
     if set(parts) - set(known):
         sys.exit(__doc__)
@@ -144,6 +145,8 @@ def main():
         print_races(rows)
     if "scaling" in parts:
         print_scaling(oracle_rows.scaling_rows())
+    if "gap" in parts:
+        print(pd.DataFrame(oracle_rows.gap_rows()).to_string(index=False), end="\n\n")
     if "training" in parts:
         print(f"{training_share():.1%} of PPO's training time is spent in the environment (bar: under 10%).")
 

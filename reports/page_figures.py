@@ -48,7 +48,7 @@ def frontier_figure(findings: Findings) -> Figure:
         )
     axes = _axes(f"cost ({minor_unit(findings.task.timeline.currency)}/h)", "variance (kW²)")
     axes["yaxis"]["rangemode"] = "tozero"
-    return {"data": traces, "layout": axes}
+    return {"data": traces, "layout": axes, "height": 360 + 17 * len(traces)}  # a phone lists the legend in one column
 
 
 def attack_figure(findings: Findings) -> Figure:
@@ -103,7 +103,9 @@ def curves_figure(findings: Findings) -> Figure:
                 "line": {"color": _COLORS[index % len(_COLORS)], "dash": _DASHES[index % len(_DASHES)]},
             }
         )
-    return {"data": traces, "layout": _axes("training (environment steps)", "validation score (1 = oracle)")}
+    layout = _axes("training (environment steps)", "validation score (1 = oracle)")
+    layout["xaxis"] |= {"type": "log", "dtick": 1}  # runs differ a hundredfold in length
+    return {"data": traces, "layout": layout}
 
 
 def _by_size(findings: Findings, column: str, title: str) -> Figure:

@@ -1,0 +1,29 @@
+"""Whether the default action is complete (the oracle can use it) and learnable (stock PPO can). It takes minutes."""
+
+import gymnasium as gym
+import torch
+from stable_baselines3 import PPO
+
+import metergym as mg
+
+STANDARD_ID, REALISTIC_ID = "metergym/PrivacyCost-v0", "metergym/PrivacyCostRealistic-v0"
+
+
+def oracle_score(env_id):
+    """The oracle's plans, sent through the action with no second thought where it falls short."""
+    env = gym.make(env_id, split="test")
+    task = env.unwrapped.task
+    plans = zip(task.traces, mg.solve_many(task.traces, task.battery, task.theta), strict=True)
+    actions = (action for trace, plan in plans for action in task.actions.from_kw(plan.grid_kw, trace.net_kw))
+    return mg.evaluate(lambda _: next(actions), env).score
+
+
+if __name__ == "__main__":
+    torch.set_num_threads(1)
+    for env_id in (STANDARD_ID, REALISTIC_ID):
+        print(f"the oracle (foresight) on {env_id}: {oracle_score(env_id):.4f}", flush=True)
+    for seed in range(3):
+        model = PPO("MlpPolicy", gym.make(STANDARD_ID), seed=seed).learn(100_000)
+        print(
+            f"stock PPO, seed {seed}: {mg.evaluate(model, gym.make(STANDARD_ID, split='test')).score:.3f}", flush=True
+        )
