@@ -97,15 +97,15 @@ def curves_figure(findings: Findings) -> Figure:
         traces.append(
             {
                 "name": label(name),
-                "x": shown["steps"].to_numpy(),
+                # Runs differ a hundredfold in length.
+                "x": 100 * shown["steps"].to_numpy() / max(shown["steps"].max(), 1),
+                "text": [f"{steps:,.0f} steps" for steps in shown["steps"]],
                 "y": shown["validation_score"].to_numpy().round(4),
                 "mode": "lines" if len(shown) > 1 else "markers",
                 "line": {"color": _COLORS[index % len(_COLORS)], "dash": _DASHES[index % len(_DASHES)]},
             }
         )
-    layout = _axes("training (environment steps)", "validation score (1 = oracle)")
-    layout["xaxis"] |= {"type": "log", "dtick": 1}  # runs differ a hundredfold in length
-    return {"data": traces, "layout": layout}
+    return {"data": traces, "layout": _axes("training done (% of its steps)", "validation score (1 = oracle)")}
 
 
 def _by_size(findings: Findings, column: str, title: str) -> Figure:
