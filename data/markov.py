@@ -35,7 +35,12 @@ def appliance_chain(step_hours: float) -> Chain:
         shares.append(share)
         transitions.append(memory * np.eye(2) + (1 - memory) * share)
     demand_kw = BASE_KW + np.array([sum(powers_kw) for powers_kw in product(*demands)])
-    return Chain(demand_kw, reduce(np.kron, shares), reduce(np.kron, transitions))
+    return Chain(demand_kw, _jointly(shares), _jointly(transitions))
+
+
+def _jointly(odds: list[Floats]) -> Floats:
+    """The odds over all combinations of independent appliances."""
+    return reduce(lambda joint, own: np.kron(joint, own).astype(float), odds)
 
 
 def markov_home(step_minutes: int) -> Home:
