@@ -53,10 +53,12 @@ def make_model(training: Task, recipe: Recipe) -> tuple[Any, Standardizer]:
     if recipe.algo == "dqn":
         settings["train_freq"] = 1
     policy_kwargs = {name: settings.pop(name) for name in ("net_arch", "log_std_init") if name in settings}
+    # PPO asks for its rate after a rollout. Uncorrected, the last would teach nothing, and a short run has no other.
+    rollout_share = n_envs * settings.get("n_steps", 0) / recipe.steps
     model = getattr(sb3, recipe.algo.upper())(
         "MlpPolicy",
         _NetworkView(NativeVecEnv(envs), inputs),
-        learning_rate=lambda remaining: first_rate * max(remaining, 0.0),
+        learning_rate=lambda remaining: first_rate * max(remaining + rollout_share, 0.0),
         policy_kwargs=policy_kwargs,
         seed=recipe.seed,
         device="cpu",
