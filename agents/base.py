@@ -1,5 +1,6 @@
 """What every agent shares: `predict`, and the translation from observations and to actions."""
 
+import warnings
 from typing import Any
 
 import numpy as np
@@ -23,6 +24,17 @@ class Agent:
         self._battery, self._theta, self._step_hours = task.battery, task.theta, task.step_hours
         self._scales, self._actions = task.scales, task.actions
         self._n_observed = len(task.observation_names)
+        self._identity = task.identity()
+
+    def _check_suits(self, task: Task) -> None:
+        """Observations and actions are read in the units of the task that the agent was made for."""
+        if self._actions.mode != task.actions.mode:
+            raise ValueError(
+                f"{self.name} was loaded for action={self._actions.mode!r}, and env has action={task.actions.mode!r}; "
+                "call load_agent with this env"
+            )
+        if changes := task.changes_from(self._identity):
+            warnings.warn(f"{self.name} was loaded for another task ({changes}), and may do badly", stacklevel=4)
 
     def predict(
         self,

@@ -11,6 +11,8 @@ from .forecast import HORIZON_HOURS, Forecaster
 from .training_data import TrainingData
 
 BLOCK_HOURS = 0.25  # shorter slots are merged into blocks of this length, once they lie this far ahead
+# At θ = 0 the float32 rounding of the observed price would decide between slots of equal price.
+LEAST_THETA = 1e-4
 
 
 class Mpc(Agent):
@@ -41,9 +43,8 @@ class Mpc(Agent):
             level_kw[:] = self._target_kw
         stored_kwh = np.minimum(now.stored_kwh, self._battery.capacity_kwh)
         n_blocks = (hours > 0).sum(axis=1)
-        return first_draws(
-            net_kw, price, export_price, hours, n_blocks, level_kw, stored_kwh, self._battery, self._theta
-        )
+        theta = max(self._theta, LEAST_THETA)
+        return first_draws(net_kw, price, export_price, hours, n_blocks, level_kw, stored_kwh, self._battery, theta)
 
     def _block_edges(self, slots_left: np.ndarray) -> np.ndarray:
         """Slots from now at which the plan's blocks meet. They line up with the episode's end, and so with prices."""

@@ -71,12 +71,8 @@ class Run:
                 f"the run in {self.folder} was made for other observations: it needs "
                 f'observation="{self.observation}", and the environment has observation="{task.observation}"'
             )
-        trained = self.record["task"]
-        changes = [
-            f"{key} {trained[key]}, not {new}" for key, new in task.identity().items() if trained.get(key, new) != new
-        ]
-        if changes:
-            warnings.warn(f"{name} was trained for another task ({'; '.join(changes)}), and may do badly", stacklevel=3)
+        if changes := task.changes_from(self.record["task"]):
+            warnings.warn(f"{name} was trained for another task ({changes}), and may do badly", stacklevel=3)
         return NetworkAgent(task, self.policy, name)
 
 

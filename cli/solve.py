@@ -29,8 +29,8 @@ def run(args: argparse.Namespace) -> None:
 
     keywords = task_keywords(args)
     if args.demand or args.price or args.hours:
-        if not (args.demand and args.price) or "load" in keywords:
-            raise ValueError("a typed trace needs both --demand and --price, and no --load")
+        if not (args.demand and args.price) or "load" in keywords or args.day:
+            raise ValueError("a typed trace needs both --demand and --price, and no --load or --day")
         price, hours = (values[0] if len(values) == 1 else values for values in (args.price, args.hours or [1.0]))
         keywords["load"] = Trace(args.demand, price, hours)
     task = task_to_solve(args.env or STANDARD_ID, keywords, args.day)

@@ -26,6 +26,7 @@ class Home:
         split_starts: the first day of the validation and of the test split; None for 60/20/20 of the usable days.
         target_kw: the known mean of a generated home.
         notes: what a user should know about how the data was read.
+        zone: the name of its clock; empty where the user gave none.
     """
 
     name: str
@@ -35,6 +36,7 @@ class Home:
     split_starts: tuple[int, int] | None = None
     target_kw: float | None = None
     notes: tuple[str, ...] = ()
+    zone: str = "UTC"
 
     @property
     def usable_days(self) -> Ints:

@@ -2,12 +2,13 @@
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from ..problem import Floats
 from .calendar import HOUR_NS, Calendar, check_step, clock_hours
 from .dead_logger import find_dead
 from .home import Home
-from .readers import Load
+from .readers import NO_ZONE, Load, Prices
 
 MAX_SLOTS = 30_000_000
 
@@ -37,17 +38,22 @@ def metered_home(load: Load, name: str, step_minutes: int | None) -> Home:
 
     demand_kw = calendar.average(starts_ns, load.hours, kw)
     dead = slots_touched(find_dead(starts_ns, load.hours, kw, clock_hours(stamps), bool(load.export_kwh)))
-    # Spreading a long reading over several slots would invent a flat load. A held power sample is not spread.
-    spread = load.stamps != "instant" and load.step_minutes is not None
-    coarse = slots_touched((load.hours * 60 > step_minutes + 1e-6) & spread)
+    coarse = slots_touched(_too_coarse(load, step_minutes))
     reasons = {"gaps": np.isnan(demand_kw), "a dead logger": dead, "coarser readings": coarse}
     left_out = {reason: calendar.days_with(slots) for reason, slots in reasons.items()}
-    return Home(name, calendar, np.where(dead, np.nan, demand_kw), left_out, notes=load.assumptions)
+    return Home(
+        name, calendar, np.where(dead, np.nan, demand_kw), left_out, notes=load.assumptions, zone=zone_of(load.kw, load)
+    )
 
 
 def on_calendar(series: pd.Series, hours: Floats, calendar: Calendar) -> Floats:
     """The means of prices or solar power over a calendar's slots; NaN where there are none."""
     return calendar.average(series.index.as_unit("ns").asi8, hours, series.to_numpy(float))
+
+
+def zone_of(series: pd.Series, reading: Load | Prices) -> str:
+    """The zone's name, or empty text for a Series that had none."""
+    return "" if NO_ZONE in reading.assumptions else str(series.index.tz)
 
 
 def gaps_of(starts: pd.DatetimeIndex, hours: Floats) -> Floats:
@@ -59,5 +65,28 @@ def gaps_of(starts: pd.DatetimeIndex, hours: Floats) -> Floats:
 def _own_step_minutes(load: Load) -> float:
     if load.step_minutes is not None:
         return round(load.step_minutes, 6)
-    # Irregular files often hold hourly statistics for all but their last days.
-    return 60.0 if load.hours[np.isclose(load.hours, 1.0)].sum() > load.hours.sum() / 2 else 0.0
+    if load.hours[_is_hourly(load)].sum() > load.hours.sum() / 2:
+        return 60.0
+    return float(np.round(60 * np.median(load.hours))) if _is_counter(load) else 0.0
+
+
+def _too_coarse(load: Load, step_minutes: int) -> NDArray[np.bool_]:
+    """The readings that would invent a flat load if they were spread over slots of this length."""
+    if load.stamps != "instant" and load.step_minutes is not None:
+        return load.hours * 60 > step_minutes + 1e-6
+    is_long = load.hours * 60 > 1.5 * step_minutes  # irregular times need some slack
+    if not _is_counter(load) or is_long.all():
+        return is_long & _is_hourly(load)  # any other sample of power truly holds until the next
+    # A counter is rightly silent while little is drawn, but not while it gains more than its frequent readings do.
+    kwh = load.kw.to_numpy() * load.hours
+    return is_long & (_is_hourly(load) | (kwh > 1.5 * np.quantile(kwh[~is_long], 0.99)))
+
+
+def _is_hourly(load: Load) -> NDArray[np.bool_]:
+    """Runs of readings an hour apart. Loggers often keep only hourly statistics for all but their last days."""
+    an_hour = np.pad(np.abs(load.hours - 1) < 1 / 60, 1)
+    return an_hour[1:-1] & (an_hour[:-2] | an_hour[2:])
+
+
+def _is_counter(load: Load) -> bool:
+    return load.unit.endswith("cumulative")

@@ -82,6 +82,10 @@ class Sources:
         if isinstance(self.load, Trace):
             return Timeline.of_trace(self._trace())
         check_integer("price_seed", self.price_seed, 0)
+        if self.timezone is not None:
+            from .readers.zones import parse_zone
+
+            parse_zone(self.timezone)
         home = self._within_dates(self._home())
         solar_kw = np.zeros(home.demand_kw.size)
         if self.solar is not None:
@@ -126,7 +130,7 @@ class Sources:
             return home, tariff_prices(name, TARIFFS[source], home.calendar), f"the {source} tariff", None
         if isinstance(source, Real | Mapping | list | tuple) and not source_paths(source):
             return home, tariff_prices(name, source, home.calendar), "a custom tariff", None
-        if isinstance(source, str) and not Path(source).exists():
+        if isinstance(source, str) and not source_paths(source)[0].exists():
             names = ", ".join(map(repr, [*TARIFFS, MARKET]))
             raise ValueError(f"{name} must be a file or one of {names}; got {source!r}, and there is no such file")
         prices = read_source(name, source, self.timezone)
@@ -141,8 +145,9 @@ def source_paths(source: Any) -> list[Path]:
     if isinstance(source, Mapping):
         source = source.get("path")
     items = source if isinstance(source, list | tuple) else [source]
+    names = (*TARIFFS, MARKET, MARKOV)
     paths = [item for item in items if isinstance(item, str | os.PathLike)]
-    return [Path(path) for path in paths if path not in (*TARIFFS, MARKET, MARKOV)]
+    return [Path(os.path.expanduser(path)) for path in paths if path not in names]  # noqa: PTH111 (Path's can raise)
 
 
 def read_source(name: str, source: Any, timezone: str | None) -> Any:
@@ -161,18 +166,23 @@ def read_source(name: str, source: Any, timezone: str | None) -> Any:
 
 
 def _in_zone(reading: Any, timezone: str | None) -> Any:
+    from .readers.zones import parse_zone
+
     if timezone is None or not hasattr(reading, "kw"):
         return reading
-    try:
-        return replace(reading, kw=reading.kw.tz_convert(timezone))
-    except (KeyError, TypeError, ValueError):
-        raise ValueError(f'timezone must be a name like "Europe/Paris"; got {timezone!r}') from None
+    return replace(reading, kw=reading.kw.tz_convert(parse_zone(timezone)))
 
 
 def _join(home: Home, name: str, series: Any, reading: Any) -> tuple[Home, Floats]:
     """Align a series with the home. It must span the usable days; a few days with holes are left out."""
-    from .metered import on_calendar
+    from .metered import on_calendar, zone_of
 
+    zones = {home.zone, zone_of(series, reading)}
+    if "" in zones and (named := zones - {"", "UTC"}):
+        raise ValueError(
+            f"of load and {name}, one is in {min(named)} and the other is a Series with no zone; "
+            f'give the zone of that Series, as in timezone="{min(named)}"'
+        )
     values = on_calendar(series, reading.hours, home.calendar)
     holes, days = home.calendar.days_with(np.isnan(values)), home.usable_days
     if days.size and (holes[days[0]] or holes[days[-1]] or holes[days].sum() > max(1, days.size / 10)):

@@ -47,6 +47,8 @@ def check_options(options: dict[str, Any] | None, allowed: tuple[str, ...]) -> d
 def task_of(env: Any) -> Task:
     """The task behind an environment, however it is wrapped."""
     task = env if isinstance(env, Task) else getattr(getattr(env, "unwrapped", None), "task", None)
+    if task is None and hasattr(env, "get_attr") and env.has_attr("task"):  # Stable-Baselines3's vector envs
+        task = env.get_attr("task", 0)[0]
     if not isinstance(task, Task):
         raise ValueError(f'env must be a metergym environment, like gym.make("metergym/PrivacyCost-v0"); got {env!r}')
     return task

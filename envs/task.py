@@ -141,6 +141,11 @@ class Task:
             **{name: f"{value:g}" for name, value in asdict(self.battery).items()},
         }
 
+    def changes_from(self, identity: dict[str, Any]) -> str:
+        """How this task differs from one with that identity, in words; empty if it does not."""
+        pairs = ((key, identity.get(key, new), new) for key, new in self.identity().items())
+        return "; ".join(f"{key} {old}, not {new}" for key, old, new in pairs if old != new)
+
     @property
     def episode_noun(self) -> str:
         return {1: "day", 7: "week"}.get(self.episode_days, f"{self.episode_days}-day episode")

@@ -28,6 +28,7 @@ def play(agent: Any, env: Any, progress: Progress | None = None) -> list[Floats]
         raise ValueError(f"env must be a single environment from gym.make; got {type(env).__name__}")
     # Our own agents give the same result in a batch, which is far faster. Anyone else's might look across it.
     if isinstance(agent, Agent) and type(agent).predict is Agent.predict and _is_bare(env):
+        agent._check_suits(task)
         return draws_of(agent, task)
     act, draws_kw = _as_function(agent), []
     for episode in range(len(task.spans)):

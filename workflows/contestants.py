@@ -47,4 +47,8 @@ def agent_named(name: str, task: Task, seed: int = 0) -> Any:
 def play_named(name: str, task: Task, seed: int = 0, progress: Progress | None = None) -> tuple[Any, Result]:
     """The agent and its result. An attacker must watch this very agent on other days, not a second fit of it."""
     agent = agent_named(name, task, seed)
-    return agent, Result(task, play(agent, task, progress), agent.name if Path(name).is_dir() else name)
+    try:
+        draws_kw = play(agent, task, progress)
+    except ValueError as error:
+        raise ValueError(f"while {name} played: {error}") from error
+    return agent, Result(task, draws_kw, agent.name if Path(name).is_dir() else name)

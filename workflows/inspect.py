@@ -6,6 +6,7 @@ import pandas as pd
 
 from ..data.metered import gaps_of, metered_home
 from ..data.readers import Load, Prices, ReadError, read_load, read_prices
+from ..data.readers.errors import OtherKindError
 
 
 def read_either(paths: list[str], kind: str | None, options: dict[str, Any]) -> Load | Prices:
@@ -21,8 +22,11 @@ def read_either(paths: list[str], kind: str | None, options: dict[str, Any]) -> 
         try:
             return read_prices(source, **options)
         except ReadError as price_error:
-            also = "" if str(price_error) == str(load_error) else " (for a price file, add --kind prices)"
-            raise ReadError(f"{load_error}{also}") from None
+            if isinstance(price_error, OtherKindError) or str(price_error) == str(load_error):
+                raise load_error from None
+            if isinstance(load_error, OtherKindError):
+                raise
+            raise ReadError(f"{load_error} (for a price file, add --kind prices)") from None
 
 
 def values_of(reading: Load | Prices) -> pd.Series:

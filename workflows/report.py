@@ -100,7 +100,8 @@ def gather_findings(task: Task, runs: dict[str, Run], progress: Progress | None 
     return Findings(
         task=task,
         scores=pd.DataFrame.from_dict(rows, "index").rename_axis("name"),
-        headline=max(validation_returns, key=validation_returns.__getitem__, default=None),
+        # A tie, as with no battery, goes to the later and abler controller.
+        headline=max(reversed(validation_returns), key=lambda name: round(validation_returns[name], 6), default=None),
         shortfall=shortfall,
         bound_gap=yardstick.bound_gap,
         frontier=_frontier(task),

@@ -2,6 +2,7 @@
 
 from .errors import ReadError
 from .read import read_for, read_load, read_prices
+from .readings import NO_ZONE
 from .results import Load, Prices
 
-__all__ = ["Load", "Prices", "ReadError", "read_for", "read_load", "read_prices"]
+__all__ = ["NO_ZONE", "Load", "Prices", "ReadError", "read_for", "read_load", "read_prices"]

@@ -10,7 +10,7 @@ import pyarrow as pa
 
 from . import words
 from .cells import clean, distinct, is_number
-from .errors import ReadError
+from .errors import OtherKindError, ReadError
 from .layouts import Layout
 from .model import NO_TIME, Request, Rows, Table
 from .time_columns import Times
@@ -235,7 +235,7 @@ def _likely_columns(names: list[str], layout: Layout, request: Request) -> list[
     candidates = _measurements(names, request)
     if not candidates:
         wanted = "prices" if request.prices else "a load"
-        raise ReadError(f'No column looks like {wanted}. If one is, name it, as in column="{names[0]}".')
+        raise OtherKindError(f'No column looks like {wanted}. If one is, name it, as in column="{names[0]}".')
     usual = [name for name in candidates if layout.value and re.search(layout.value, fold(name))]
     # Columns that differ in more than their phase belong to different monitors.
     if len(usual) == 1 or (layout.summed and len({words.PHASE.sub("", fold(name)) for name in usual}) == 1):
@@ -248,9 +248,14 @@ def _likely_columns(names: list[str], layout: Layout, request: Request) -> list[
         lambda name: not words.COUNTER.search(fold(name)),
         lambda name: not re.fullmatch(r"column \d+", name),
         lambda name: not words.NET.search(fold(name)) or not any(map(words.is_whole_home, candidates)),
-        lambda name: not request.prices and words.is_whole_home(name),
     ):
         likely = list(filter(is_preferred, likely)) or likely
+    if not request.prices and (whole := list(filter(words.is_whole_home, likely))):
+        # A plain "energy" is a rival. A plain "power" beside the home's energy only repeats it.
+        rivals = [
+            name for name in likely if words.is_plain(name) and _quantity(name) in ("energy", _quantity(whole[0]))
+        ]
+        likely = whole + rivals
     # The same measurement may be given as energy and again as power.
     if len({re.sub(r"\bk?wh?\b", "", fold(name)) for name in likely}) == 1:
         likely = [name for name in likely if re.search(r"\bk?wh\b", fold(name))][:1] or likely
@@ -259,6 +264,11 @@ def _likely_columns(names: list[str], layout: Layout, request: Request) -> list[
     if others := [name for name in candidates if name != likely[0]]:
         request.assume(f'Going by the names, "{likely[0]}" is read and not {_listed(others)}.')
     return likely
+
+
+def _quantity(name: str) -> str | None:
+    unit = load_unit([name])
+    return unit.quantity if unit else None
 
 
 def _likely_groups(groups: list[_Group], times: Times, request: Request) -> list[_Group]:

@@ -1,4 +1,4 @@
-"""The readers' one exception, and the limits past which they refuse a file."""
+"""The readers' exception, and the limits past which they refuse a file."""
 
 MIB = 1 << 20
 MAX_FILE_BYTES = 1024 * MIB
@@ -14,6 +14,10 @@ MAX_CELLS = 200_000_000
 
 class ReadError(ValueError):
     """A file or Series cannot be read without guessing. The message names the cause and what settles it."""
+
+
+class OtherKindError(ReadError):
+    """The file holds no load, or no prices, though it may hold the other."""
 
 
 def too_large(what: str, limit_bytes: int) -> ReadError:

@@ -4,6 +4,7 @@ import os
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import pairwise
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -150,7 +151,7 @@ def _gather(source: Source, request: Request) -> tuple[list[list[Readings]], lis
                 imports.append(drawn)
                 exports += exported
         except ReadError as error:
-            raise ReadError(f"{path}: {error}") from error.__cause__
+            raise type(error)(f"{path}: {error}") from error.__cause__
     return imports, exports
 
 
@@ -183,6 +184,8 @@ def _concatenate(parts: Sequence[Readings], request: Request) -> Readings:
         found = ", ".join(dict.fromkeys(f'"{part.name}" in {part.unit.name}' for part in parts))
         raise ReadError(f"The files differ in their units or times ({found}). Pass files of one kind.")
     first = parts[0]
+    if first.unit.quantity == "power" and first.lengths is None:
+        _check_one_meter(parts)
     stated = [part.lengths for part in parts if part.lengths is not None]
     utc, zone = np.concatenate([part.utc for part in parts]), first.zone
     if len({str(part.zone) for part in parts}) > 1:
@@ -197,6 +200,14 @@ def _concatenate(parts: Sequence[Readings], request: Request) -> Readings:
         lengths=np.concatenate(stated) if stated else None,
         zone=zone,
     )
+
+
+def _check_one_meter(parts: Sequence[Readings]) -> None:
+    """Where two downloads of one meter overlap, they repeat its times. Two meters' samples must not be mixed."""
+    for earlier, later in pairwise(sorted((part.utc for part in parts), key=np.min)):
+        ours, theirs = earlier[earlier >= later.min()], later[later <= earlier.max()]
+        if min(len(ours), len(theirs)) > 2 and max(np.isin(ours, theirs).mean(), np.isin(theirs, ours).mean()) < 0.5:
+            raise ReadError("The files cover the same time with other readings. Read each alone, and add the results.")
 
 
 def _plausible(net: Intervals, readings: Readings, request: Request) -> Intervals:

@@ -20,6 +20,8 @@ from .time_columns import Times, find_times
 from .units import CENT_PER_KWH, KW, Unit, load_unit, price_unit
 from .zones import UTC, offsets_at, parse_zone, zone_from_offsets
 
+NO_ZONE = "The Series has no zone: its clock is taken never to jump, and is labelled UTC."
+
 
 def table_readings(table: Table, request: Request) -> tuple[list[Readings], list[Readings]]:
     """The readings whose sum is the load or price, and the export readings beside them."""
@@ -56,7 +58,7 @@ def series_readings(series: pd.Series, request: Request) -> Readings:
         raise ReadError(f"The Series holds {values[bad][0]} at {index[bad][0]}; values must be {allowed}.")
     utc, zone = index.as_unit("ns").asi8, request.zone or index.tz or UTC
     if index.tz is None and request.zone is None:
-        request.assume("The Series has no zone: its clock is taken never to jump, and is labelled UTC.")
+        request.assume(NO_ZONE)
     elif index.tz is None:
         utc = localise(utc, values, zone, request.stamps, request)
     unit = request.unit or (CENT_PER_KWH if request.prices else KW)

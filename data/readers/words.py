@@ -68,6 +68,11 @@ NOT_ELECTRICITY = _words("*reactive reactief *blind* k?varh? capaciti* inducti* 
 PHASE = re.compile(r"\b(?:[abc]|l[123]|(?<=phase )[123]|(?<=channel )[123])\b")
 
 
+def is_plain(name: str) -> bool:
+    """Whether a name says no more than "energy" or "power", and so may well be the whole home's."""
+    return not NEUTRAL.sub("", fold(name)).strip()
+
+
 def is_whole_home(name: str) -> bool:
     """Whether a name says "what the home drew" and nothing narrower, such as "heat pump consumption"."""
     folded = fold(name)

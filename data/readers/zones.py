@@ -16,6 +16,9 @@ _ABBREVIATIONS = {
     "cet|cest|mez|mesz": "Europe/Brussels",
     "eet|eest": "Europe/Helsinki",
     "wet|west|bst": "Europe/London",
+    "aedt": "Australia/Sydney",
+    "aest": "Australia/Brisbane",
+    "awst": "Australia/Perth",
     "utc|gmt": "UTC",
 }
 # One zone for each common pair of winter and summer offsets.

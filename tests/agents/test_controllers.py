@@ -74,3 +74,18 @@ def test_pretrained_says_when_the_task_is_not_its_own():
     mg.load_agent("pretrained", make(split="test", action="grid_kw"))
     with pytest.warns(UserWarning, match=r"trained for another task \(theta 0.9, not 0.5; capacity_kwh 2, not 5\)"):
         mg.load_agent("pretrained", make(theta=0.5, capacity_kwh=5))
+
+
+@pytest.mark.parametrize("name", ["lyapunov", "sdp", "mpc"])
+@pytest.mark.parametrize("prices", ["paper", {0: 7.3, 16: 28.9}])
+def test_at_theta_zero_a_steady_tariff_leaves_little_to_foresight(name, prices):
+    assert score(name, make(split="validation", theta=0, prices=prices)) > 0.8
+
+
+def test_an_agent_says_when_it_was_loaded_for_another_env():
+    agent = mg.load_agent("constant", mg.make_sb3_vec_env(num_envs=2, **MONTH))
+    mg.evaluate(agent, make(split="test", **MONTH))
+    with pytest.raises(ValueError, match="loaded for action='normalized', and env has action='grid_kw'"):
+        mg.evaluate(agent, make(action="grid_kw", **MONTH))
+    with pytest.warns(UserWarning, match=r"loaded for another task \(capacity_kwh 2, not 5\)"):
+        mg.evaluate(agent, make(capacity_kwh=5, **MONTH))

@@ -3,15 +3,14 @@ import shlex
 import subprocess
 import sys
 from importlib import import_module
-from pathlib import Path
 
 import pandas as pd
 import pytest
 
 from helpers import MONTH_FLAGS, noisy_load, sunshine
 from metergym.cli.main import COMMANDS, build_parser, main
+from reader_helpers import SAMPLES
 
-SAMPLES = Path(__file__).parents[1] / "data" / "readers" / "samples"
 EXPECTED = {entry["file"]: entry for entry in json.loads((SAMPLES / "expected.json").read_text(encoding="utf-8"))}
 
 
@@ -75,7 +74,10 @@ def test_inspect(command, tmp_path):
     assert facts["total_kwh"] == pytest.approx(EXPECTED[name]["total_import_kwh"], abs=1e-3)
     assert (tmp_path / "plot.png").read_bytes().startswith(b"\x89PNG")
     assert "EUR" in command("inspect", SAMPLES / "smard_autumn.csv", "--timezone", zone, "--column", "Deutschland")
-    assert "--timezone" in command("inspect", SAMPLES / "pge_spring.csv", fails=True)
+    assert "--column" in (error := command("inspect", SAMPLES / "smard_autumn.csv", fails=True))
+    assert "Several columns" in error
+    assert "--timezone" in (error := command("inspect", SAMPLES / "pge_spring.csv", fails=True))
+    assert "--kind" not in error
 
 
 def run_python(code, *words):

@@ -202,3 +202,60 @@ def test_solar_and_export_prices_are_never_taken_from_the_import_beside_them(tmp
     tariff = {"import price (cent/kWh)": load * 0 + 30, "export price (cent/kWh)": load * 0 + 8}
     trace = trace_of(tariff, prices=path, export_price=path)
     assert (set(trace.price), set(trace.export_price)) == ({30}, {8})
+
+
+def counter_kwh(days):
+    return 1000 + (noisy_load(days=days, minutes=5) / 12).cumsum()
+
+
+def counted_home(counter, **keywords):
+    return Task(load={"path": counter, "unit": "kWh cumulative"}, split="all", **keywords).timeline.home
+
+
+def test_a_loggers_hourly_statistics_do_not_pass_for_a_flat_load():
+    counter, power = counter_kwh(10).iloc[:-287], noisy_load(days=10, minutes=5).iloc[:-287]
+    keep = (counter.index.minute == 0) | (counter.index >= "2024-01-04")
+    assert counted_home(counter[keep]).left_out_counts == {"coarser readings": 3}
+    sampled = Task(load={"path": power[keep], "stamps": "instant"}, split="all").timeline.home
+    assert sampled.left_out_counts == {"coarser readings": 3}
+
+
+def test_an_hourly_counter_that_jitters_is_still_hourly():
+    counter = counter_kwh(10).iloc[::12]
+    counter.index += pd.to_timedelta(np.random.default_rng(0).integers(0, 5, len(counter)), "s")
+    assert counted_home(counter).calendar.step_hours == 1
+    with pytest.raises(ValueError, match="finer than the 60-minute readings"):
+        counted_home(counter, step_minutes=15)
+
+
+def test_a_counters_outage_is_left_out_and_its_rest_under_the_sun_is_not():
+    counter = counter_kwh(10).iloc[:-287]
+    hour, day = counter.index.hour, counter.index.day
+    assert counted_home(counter[(day != 3) | (hour < 17) | (hour >= 22)]).left_out_counts == {"coarser readings": 1}
+    sunny = (hour >= 10) & (hour < 15)
+    resting = 1000 + (counter.diff().fillna(0) * ~sunny).cumsum()
+    assert counted_home(resting[~sunny]).left_out_counts == {}
+
+
+def test_a_series_with_no_zone_is_not_shifted_against_one_with_a_zone():
+    load = noisy_load("2024-07-01", days=2, zone="Europe/Paris")
+    roof = sunshine(load)
+    for keywords in (
+        {"load": load, "solar": roof.tz_localize(None)},
+        {"load": load.tz_localize(None), "solar": roof},
+        {"load": load, "prices": roof.tz_localize(None)},
+    ):
+        with pytest.raises(ValueError, match='timezone="Europe/Paris"'):
+            make(split="all", **keywords)
+        trace = make(split="all", timezone="Europe/Paris", **keywords).unwrapped.trace
+        assert (trace.solar_kw if "solar" in keywords else trace.price).argmax() == 12
+    with pytest.raises(ValueError, match="not a known time zone"):
+        make(timezone="Mars/Olympus")
+
+
+def test_a_tilde_is_the_home_folder_for_every_file(tmp_path, monkeypatch):
+    monkeypatch.setenv("HOME", str(tmp_path))
+    noisy_load().rename("price (cent/kWh)").to_csv(tmp_path / "prices.csv", index_label="time")
+    for days in (3, 4):
+        noisy_load(days=days).rename("power (kW)").to_csv(tmp_path / "meter.csv", index_label="time")
+        assert make(load="~/meter.csv", prices="~/prices.csv", split="all").unwrapped.n_episodes == days

@@ -4,16 +4,9 @@ import pandas as pd
 import pytest
 
 from metergym.data.readers import ReadError, read_load
+from reader_helpers import kwh, start
 
 VIENNA = "Europe/Vienna"
-
-
-def kwh(load):
-    return list(load.kw * load.hours)
-
-
-def start(result):
-    return (result.kw if hasattr(result, "kw") else result.cent_per_kwh).index[0].isoformat()
 
 
 @pytest.mark.parametrize("daily_first", [True, False])

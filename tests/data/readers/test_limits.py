@@ -6,7 +6,6 @@ import io
 import json
 import random
 import zipfile
-from pathlib import Path
 
 import numpy as np
 import openpyxl
@@ -14,8 +13,8 @@ import pandas as pd
 import pytest
 
 from metergym.data.readers import ReadError, errors, read_load, read_prices
+from reader_helpers import SAMPLES
 
-SAMPLES = Path(__file__).parent / "samples"
 EXPECTED = json.loads((SAMPLES / "expected.json").read_text(encoding="utf-8"))
 TEXT = b"time UTC,kW\n2025-01-01 00:00,1\n2025-01-01 01:00,2\n"
 MUTATIONS_A_SAMPLE = 10

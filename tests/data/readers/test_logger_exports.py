@@ -1,25 +1,10 @@
 """Variants of home loggers and research data sets that the sample files do not show. All values are invented."""
 
-from pathlib import Path
-
 import pandas as pd
 import pytest
 
 from metergym.data.readers import ReadError, read_load
-
-SAMPLES = Path(__file__).parent / "samples"
-
-
-def kwh(load):
-    return list(load.kw * load.hours)
-
-
-def start(result):
-    return (result.kw if hasattr(result, "kw") else result.cent_per_kwh).index[0].isoformat()
-
-
-def sample(name):
-    return (SAMPLES / name).read_text(encoding="utf-8-sig")
+from reader_helpers import SAMPLES, kwh, sample, start
 
 
 def history(write, entity, states, minutes=None):
@@ -164,3 +149,14 @@ def test_emporia_by_the_hour_with_its_own_zone(write):
 def test_the_usual_unit_is_not_given_to_other_columns():
     with pytest.raises(ReadError, match="no unit"):
         read_load(SAMPLES / "uci_household_power.txt", timezone="UTC", column="Sub_metering_2")
+
+
+def test_two_channels_sampled_at_other_instants_are_not_shuffled_together(write):
+    def channel(seconds, watts):
+        return write(*(f"{1_303_000_000 + second} {watts}" for second in seconds))
+
+    seconds = [3 * k + k // 3 for k in range(40)]
+    with pytest.raises(ReadError, match="same time with other readings"):
+        read_load([channel(seconds, 3600), channel([second + 2 for second in seconds], 100)])
+    overlapping = read_load([channel(seconds[:30], 3600), channel(seconds[10:], 3600)])
+    assert overlapping.total_kwh == pytest.approx(seconds[-1] / 1000)

@@ -1,22 +1,12 @@
 """Variants of price exports that the sample files do not show. All values are invented."""
 
 import json
-from pathlib import Path
 
 import pandas as pd
 import pytest
 
 from metergym.data.readers import ReadError, read_load, read_prices
-
-SAMPLES = Path(__file__).parent / "samples"
-
-
-def start(result):
-    return (result.kw if hasattr(result, "kw") else result.cent_per_kwh).index[0].isoformat()
-
-
-def sample(name):
-    return (SAMPLES / name).read_text(encoding="utf-8-sig")
+from reader_helpers import SAMPLES, sample, start
 
 
 def test_entsoe_is_in_central_european_time_even_for_finland(write):

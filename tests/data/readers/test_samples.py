@@ -1,15 +1,14 @@
 """Each sample file gives the intervals in expected.json."""
 
 import json
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
 
 from metergym.data.readers import ReadError, read_load, read_prices
+from reader_helpers import SAMPLES
 
-SAMPLES = Path(__file__).parent / "samples"
 EXPECTED = json.loads((SAMPLES / "expected.json").read_text(encoding="utf-8"))
 # What these files truly do not say.
 OPTIONS = {

@@ -1,25 +1,11 @@
 """Variants of utilities' exports that the sample files do not show. All values are invented."""
 
-from pathlib import Path
-
 import pytest
 
 from metergym.data.readers import ReadError, read_load
+from reader_helpers import kwh, sample, start
 
-SAMPLES = Path(__file__).parent / "samples"
 PACIFIC = "America/Los_Angeles"
-
-
-def kwh(load):
-    return list(load.kw * load.hours)
-
-
-def start(result):
-    return (result.kw if hasattr(result, "kw") else result.cent_per_kwh).index[0].isoformat()
-
-
-def sample(name):
-    return (SAMPLES / name).read_text(encoding="utf-8-sig")
 
 
 @pytest.mark.parametrize(
@@ -206,3 +192,17 @@ def test_columns_in_reverse_order(write):
     lines = [";".join(line.split(";")[::-1]) for line in sample("fluvius_autumn.csv").splitlines()]
     load = read_load(write(*lines), timezone="Europe/Brussels")
     assert (len(load.kw), load.kw.index[-1].isoformat()) == (195, "2025-10-27T23:45:00+01:00")
+
+
+@pytest.mark.parametrize(
+    "header", ["Energy (kWh),Demand (kW)", "Energie (kWh),Wärmepumpenverbrauch (kWh)", "Power (W),Load (W)"]
+)
+def test_a_plainly_named_column_is_as_likely_as_one_named_for_use(header, write):
+    with pytest.raises(ReadError, match="Several columns could be meant"):
+        read_load(write(f"time,{header}", "2025-01-15 00:00,1,2", "2025-01-15 01:00,3,4"), timezone="UTC")
+
+
+@pytest.mark.parametrize(("zone", "first"), [("AEST", "01:00:00+11:00"), ("AEST/AEDT", "00:00:00+11:00")])
+def test_an_australian_zone_in_the_header_decides_the_instant(zone, first, write):
+    path = write(f"Time ({zone}),Usage (kWh),Power (kW)", "2025-01-15 00:00,1,1", "2025-01-15 01:00,3,3")
+    assert start(read_load(path, timezone="Australia/Sydney")) == f"2025-01-15T{first}"
