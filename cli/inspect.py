@@ -29,7 +29,7 @@ def run(args: argparse.Namespace) -> None:
         from ..reports.style import minor_unit
 
         label = "power (kW)" if facts["kind"] == "load" else f"price ({minor_unit(facts['currency'])}/kWh)"
-        figure = plot_readings(values_of(reading), reading.hours, label, reading.column)
+        figure = plot_readings(values_of(reading), reading.hours, label, f"from the column “{reading.column}”")
         write_figure(claim_file(args.out, args.overwrite), figure)
     if args.json:
         print_json(facts)

@@ -137,6 +137,8 @@ def evaluate(agent: Any, env: Any) -> Result:
 
 def name_of(agent: Any) -> str:
     name = getattr(agent, "name", None) or getattr(agent, "__name__", None)
+    if name == "<lambda>":
+        return "policy"
     return name if isinstance(name, str) else type(agent).__name__
 
 

@@ -50,10 +50,10 @@ def train(
     keywords = keywords | {"action": recipe.check_action(keywords.get("action"))}
     training = Task.of_id(env_id, **keywords, split="train")
     validation, test = training.replace(split="validation"), training.replace(split="test")
-    learn = learner_for(recipe)
-    if tensorboard:
+    if tensorboard:  # first, because this extra brings the other
         with needs_extra("tensorboard", "logging to TensorBoard"):
             import tensorboard as _  # noqa: F401
+    learn = learner_for(recipe)
     yardstick_of(validation)  # an unbounded problem fails here
     folder = output_folder(out, recipe.algo)
     if tensorboard:

@@ -62,7 +62,7 @@ def test_steps_between_episodes_are_no_events():
 def test_a_flat_draw_gives_nothing_away():
     env = make(split="test", action="grid_kw", capacity_kwh=1000, **MONTH)
     table = mg.measure_privacy(lambda _: np.array([12.0]), env).table
-    flat, bare, clock = table.loc["<lambda>"], table.loc["no battery"], table.loc["time of day only"]
+    flat, bare, clock = table.loc["policy"], table.loc["no battery"], table.loc["time of day only"]
     assert flat[["level_bits", "step_bits", "events_visible"]].tolist() == pytest.approx([0, 0, 0], abs=1e-12)
     assert bare["events_visible"] == 1
     for column in ("kitchen_auc", "laundry_auc", "heating_auc"):
