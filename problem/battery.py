@@ -12,7 +12,7 @@ from .checks import Floats, check_number
 from .trace import Trace
 
 Limits = tuple[float, float, float, float, float]
-# The physics is written once, for floats, numpy arrays, torch tensors and numba alike. The caller hands in the
+# The physics is written once, for floats, numpy arrays and numba alike. The caller hands in the
 # `minimum` and `maximum` that suit its numbers. Their first argument is never a bare constant.
 Pick = Callable[[Any, Any], Any]
 
