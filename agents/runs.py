@@ -11,7 +11,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from ..data.files import write_bytes, write_json
+from ..data.safe_writing import write_bytes, write_json
 from ..envs.actions import ACTIONS, DISCRETE_LEVELS
 from ..envs.observations import OBSERVATIONS
 from ..envs.task import Task

@@ -10,18 +10,20 @@ from metergym.envs.registration import register_ids as _register_ids
 
 if TYPE_CHECKING:
     from metergym.agents import load_agent as load_agent
-    from metergym.data.readers import Load as Load
-    from metergym.data.readers import Prices as Prices
-    from metergym.data.readers import ReadError as ReadError
-    from metergym.data.readers import read_load as read_load
-    from metergym.data.readers import read_prices as read_prices
     from metergym.envs.sb3 import make_sb3_vec_env as make_sb3_vec_env
     from metergym.oracle import Plan as Plan
     from metergym.oracle import pareto as pareto
     from metergym.oracle import solve as solve
     from metergym.oracle import solve_many as solve_many
+    from metergym.privacy.measuring import Privacy as Privacy
+    from metergym.privacy.measuring import measure_privacy as measure_privacy
     from metergym.problem import Battery as Battery
     from metergym.problem import Trace as Trace
+    from metergym.readers import Load as Load
+    from metergym.readers import Prices as Prices
+    from metergym.readers import ReadError as ReadError
+    from metergym.readers import read_load as read_load
+    from metergym.readers import read_prices as read_prices
     from metergym.reports.figures import plot_day as plot_day
     from metergym.reports.figures import plot_regret as plot_regret
     from metergym.reports.paper import plot_water_filling as plot_water_filling
@@ -30,8 +32,6 @@ if TYPE_CHECKING:
     from metergym.scoring.evaluation import compare as compare
     from metergym.scoring.evaluation import evaluate as evaluate
     from metergym.scoring.foresight import OracleForesight as OracleForesight
-    from metergym.scoring.privacy import Privacy as Privacy
-    from metergym.scoring.privacy import measure_privacy as measure_privacy
 
 __version__ = "0.1.0"
 
@@ -42,18 +42,18 @@ _HOMES = {
     "pareto": "oracle",
     "solve": "oracle",
     "solve_many": "oracle",
-    "Load": "data.readers",
-    "Prices": "data.readers",
-    "ReadError": "data.readers",
-    "read_load": "data.readers",
-    "read_prices": "data.readers",
+    "Load": "readers",
+    "Prices": "readers",
+    "ReadError": "readers",
+    "read_load": "readers",
+    "read_prices": "readers",
     "load_agent": "agents",
     "Result": "scoring.evaluation",
     "compare": "scoring.evaluation",
     "evaluate": "scoring.evaluation",
     "OracleForesight": "scoring.foresight",
-    "Privacy": "scoring.privacy",
-    "measure_privacy": "scoring.privacy",
+    "Privacy": "privacy.measuring",
+    "measure_privacy": "privacy.measuring",
     "plot_day": "reports.figures",
     "plot_regret": "reports.figures",
     "plot_water_filling": "reports.paper",

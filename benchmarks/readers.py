@@ -17,7 +17,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from metergym.data.readers import read_load
+from metergym.readers import read_load
 
 ZONE = "Europe/Paris"
 UCI_COLUMNS = "Date;Time;Global_active_power;Global_reactive_power;Voltage;Global_intensity;Sub_1;Sub_2;Sub_3"

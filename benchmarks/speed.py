@@ -96,8 +96,8 @@ def training_share():
     """The share of PPO's learning time inside the environment, with its reward shaping and input features."""
     import torch
 
-    from metergym.agents.learners.baselines import make_model
     from metergym.agents.learners.recipe import Recipe
+    from metergym.agents.learners.sb3_algorithms import make_model
     from metergym.envs.task import Task
 
     torch.set_num_threads(1)

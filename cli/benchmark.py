@@ -2,7 +2,7 @@
 
 import argparse
 
-from ..data.files import claim_folder
+from ..data.safe_writing import claim_folder
 from ..envs.registration import STANDARD_ID
 from ..envs.task import Task
 from .options import add_output_flags, add_task_flags, task_keywords

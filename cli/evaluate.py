@@ -3,7 +3,7 @@
 import argparse
 from typing import TYPE_CHECKING, Any
 
-from ..data.files import claim_folder
+from ..data.safe_writing import claim_folder
 from .options import add_output_flags, add_task_flags, task_keywords
 from .output import note_data, print_json, progress_bar
 

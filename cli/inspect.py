@@ -3,7 +3,7 @@
 import argparse
 from typing import Any
 
-from ..data.files import claim_file, write_figure
+from ..data.safe_writing import claim_file, write_figure
 from .options import add_output_flags, add_reader_flags, reader_options, with_flags
 from .output import print_json
 

@@ -7,7 +7,7 @@ from typing import Any
 
 from tqdm import tqdm
 
-from ..data.files import to_json
+from ..data.safe_writing import to_json
 from ..envs.task import Task
 from .options import with_flags
 

@@ -3,7 +3,7 @@
 import argparse
 from pathlib import Path
 
-from ..data.files import claim_file
+from ..data.safe_writing import claim_file
 from .options import add_output_flags, add_task_flags, task_keywords
 from .output import note, note_data, print_json, progress_bar
 
@@ -25,7 +25,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    from ..reports.page_answer import answer_text
+    from ..reports.page.answer import answer_text
     from ..workflows.provenance import output_folder
     from ..workflows.report import gather_findings, read_runs, task_to_report, write_report
 

@@ -2,7 +2,7 @@
 
 import argparse
 
-from ..data.files import claim_file, write_csv
+from ..data.safe_writing import claim_file, write_csv
 from ..envs.registration import STANDARD_ID
 from ..problem import Trace
 from .options import add_output_flags, add_task_flags, task_keywords

@@ -26,8 +26,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     from ..reports.sweep import sweep_rows
     from ..reports.tables import aligned
-    from ..workflows.sweep import sweep
-    from ..workflows.sweep_store import FAILURES_FILE, TABLE_FILE
+    from ..workflows.sweep.running import sweep
+    from ..workflows.sweep.store import FAILURES_FILE, TABLE_FILE
 
     with progress_bar("sweeping", "cells") as progress:
         swept = sweep(

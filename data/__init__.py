@@ -1,1 +1,1 @@
-"""Where demand and prices come from: the bundled home, users' files, tariffs and generators."""
+"""Where demand and prices come from: homes, calendars, tariffs and splits."""

@@ -5,10 +5,10 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from ..problem import Floats
+from ..readers import NO_ZONE, Load, Prices
 from .calendar import HOUR_NS, Calendar, check_step, clock_hours
 from .dead_logger import find_dead
 from .home import Home
-from .readers import NO_ZONE, Load, Prices
 
 MAX_SLOTS = 30_000_000
 

@@ -83,7 +83,7 @@ class Sources:
             return Timeline.of_trace(self._trace())
         check_integer("price_seed", self.price_seed, 0)
         if self.timezone is not None:
-            from .readers.zones import parse_zone
+            from ..readers.zones import parse_zone
 
             parse_zone(self.timezone)
         home = self._within_dates(self._home())
@@ -152,7 +152,7 @@ def source_paths(source: Any) -> list[Path]:
 
 def read_source(name: str, source: Any, timezone: str | None) -> Any:
     """Read a path, several, a Series, or a mapping of `path` and reader options. What is already read passes."""
-    from .readers import Load, Prices, ReadError, read_for
+    from ..readers import Load, Prices, ReadError, read_for
 
     if isinstance(source, Load if name in ("load", "solar") else Prices):
         return _in_zone(source, timezone)
@@ -166,7 +166,7 @@ def read_source(name: str, source: Any, timezone: str | None) -> Any:
 
 
 def _in_zone(reading: Any, timezone: str | None) -> Any:
-    from .readers.zones import parse_zone
+    from ..readers.zones import parse_zone
 
     if timezone is None or not hasattr(reading, "kw"):
         return reading

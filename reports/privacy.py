@@ -2,7 +2,7 @@
 
 import math
 
-from ..scoring.privacy import AUC_COLUMNS, EVENT_KW, Privacy
+from ..privacy.measuring import AUC_COLUMNS, EVENT_KW, Privacy
 from .tables import Rows, aligned
 
 _HEADERS = {

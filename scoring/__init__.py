@@ -1,1 +1,1 @@
-"""Rollouts, scores, intervals, regret and privacy measures."""
+"""Playing episodes, the score, intervals and regret."""

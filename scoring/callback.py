@@ -12,7 +12,7 @@ import pandas as pd
 
 from ..agents import Agent
 from ..agents.rollout import draws_of
-from ..data.files import claim_folder, write_bytes
+from ..data.safe_writing import claim_folder, write_bytes
 from ..envs.extras import needs_extra
 from ..envs.shell import task_of
 from ..envs.task import Task

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-SAMPLES = Path(__file__).parent / "data" / "readers" / "samples"
+SAMPLES = Path(__file__).parent / "readers" / "samples"
 
 
 def kwh(load):

@@ -6,7 +6,7 @@ import pytest
 import metergym as mg
 
 ROOT = Path(__file__).parents[1]
-ORDER = ["cli", "workflows", "reports", "scoring", "agents", "envs", "oracle", "data", "problem"]
+ORDER = ["cli", "workflows", "reports", "privacy", "scoring", "agents", "envs", "oracle", "data", "readers", "problem"]
 NARROWER = {"envs": {"data", "problem"}, "oracle": {"problem"}}
 
 
@@ -19,7 +19,7 @@ def test_imports_run_only_down_the_list(folder):
             if isinstance(node, ast.ImportFrom) and node.level == depth:
                 imported.add(node.module.partition(".")[0])
     assert imported <= NARROWER.get(folder, set(ORDER[ORDER.index(folder) + 1 :]))
-    assert imported or folder == "problem"
+    assert imported or folder in ("readers", "problem")
 
 
 def test_every_public_name_loads_and_is_documented():

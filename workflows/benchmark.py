@@ -11,15 +11,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..data.files import write_csv, write_figure, write_json, write_text
+from ..data.safe_writing import write_csv, write_figure, write_json, write_text
 from ..envs.observations import OBSERVATIONS
 from ..envs.task import Task
+from ..privacy.measuring import Measures, Observer, Privacy
 from ..reports.figures import plot_scores
 from ..reports.privacy import privacy_notes, privacy_rows
 from ..reports.tables import benchmark_rows, comparison_rows, markdown, markdown_text
 from ..scoring.evaluation import FIGURES, Result
 from ..scoring.playing import Progress
-from ..scoring.privacy import Measures, Observer, Privacy
 from ..scoring.yardstick import UNDEFINED, yardstick_of
 from .contestants import built_in_for, play_named, run_named
 from .provenance import versions, with_absolute_paths

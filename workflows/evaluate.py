@@ -4,7 +4,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from ..agents.dynamic import has_causal_optimum
-from ..data.files import write_csv, write_figure, write_json
+from ..data.safe_writing import write_csv, write_figure, write_json
 from ..envs.registration import STANDARD_ID
 from ..envs.task import Task
 from ..reports.figures import plot_day, plot_regret
@@ -13,7 +13,7 @@ from .contestants import play_named, run_named
 from .provenance import versions, with_absolute_paths
 
 if TYPE_CHECKING:
-    from ..scoring.privacy import Privacy
+    from ..privacy.measuring import Privacy
 
 EVALUATION_FORMAT = 1
 
@@ -28,7 +28,7 @@ def task_for(agent: str, env_id: str | None, keywords: dict[str, Any]) -> Task:
 
 
 def privacy_of(agent: Any, result: Result) -> "Privacy":
-    from ..scoring.privacy import Observer  # scikit-learn takes a second to import
+    from ..privacy.measuring import Observer  # scikit-learn takes a second to import
 
     observer = Observer(result._task)
     return observer.beside_references([(result.name, observer.watch(agent, result._task, result._draws_kw))])

@@ -9,7 +9,7 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 
-from ..data.files import claim_folder, write_json
+from ..data.safe_writing import claim_folder, write_json
 from ..envs.extras import needs_extra
 from ..envs.registration import STANDARD_ID
 from ..envs.shell import task_of

@@ -5,8 +5,8 @@ from typing import Any
 import pandas as pd
 
 from ..data.metered import gaps_of, metered_home
-from ..data.readers import Load, Prices, ReadError, read_load, read_prices
-from ..data.readers.errors import OtherKindError
+from ..readers import Load, Prices, ReadError, read_load, read_prices
+from ..readers.errors import OtherKindError
 
 
 def read_either(paths: list[str], kind: str | None, options: dict[str, Any]) -> Load | Prices:

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from ..data.files import claim_folder, write_csv, write_figure
+from ..data.safe_writing import claim_folder, write_csv, write_figure
 from ..envs.task import Task
 from ..oracle import pareto, solve
 from ..problem import Battery, Trace

@@ -9,7 +9,7 @@ from itertools import count
 from pathlib import Path
 from typing import Any
 
-from ..data.files import claim_folder
+from ..data.safe_writing import claim_folder
 from ..data.timeline import source_paths
 
 SOURCE_KEYWORDS = ("load", "prices", "solar", "export_price")

@@ -14,20 +14,20 @@ from ..agents import BUILT_IN, Agent, load_agent
 from ..agents.catalog import PRETRAINED_FOLDER
 from ..agents.rollout import returns_of
 from ..agents.runs import CURVE_FILE, Run
-from ..data.files import write_text
 from ..data.home import MIN_DAYS_TO_SPLIT, SPLITS
+from ..data.safe_writing import write_text
 from ..envs.observations import OBSERVATIONS
 from ..envs.registration import STANDARD_ID
 from ..envs.task import Task
 from ..oracle import Plan, solve_many
 from ..oracle.solving import can_be_unbounded
+from ..privacy.measuring import CLOCK_ONLY, NO_BATTERY, ORACLE, Observer
 from ..problem import Floats, measure
-from ..reports.page import render_page
-from ..reports.page_findings import Findings
+from ..reports.page.findings import Findings
+from ..reports.page.rendering import render_page
 from ..scoring.evaluation import Result
 from ..scoring.intervals import ratio_interval
 from ..scoring.playing import Progress, play
-from ..scoring.privacy import CLOCK_ONLY, NO_BATTERY, ORACLE, Observer
 from ..scoring.yardstick import yardstick_of
 from .contestants import built_in_for
 from .evaluate import task_for

@@ -15,7 +15,7 @@ from ..agents.learners.recipe import Recipe
 from ..agents.network import NetworkAgent, Policy
 from ..agents.rollout import returns_of
 from ..agents.runs import CURVE_FILE, Run, write_policy, write_record
-from ..data.files import write_csv, write_figure
+from ..data.safe_writing import write_csv, write_figure
 from ..envs.extras import needs_extra
 from ..envs.task import Task
 from ..reports.figures import plot_day

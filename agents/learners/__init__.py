@@ -15,7 +15,7 @@ def learner_for(recipe: Recipe) -> Callable[[Task, Recipe, Report], None]:
         if recipe.algo == "gradient":
             from .gradient import train
         else:
-            from .baselines import train
+            from .sb3_algorithms import train
 
     def train_on_one_thread(training: Task, recipe: Recipe, report: Report) -> None:
         # Networks this small gain nothing from threads, and the result would depend on their number.

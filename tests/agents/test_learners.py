@@ -3,7 +3,7 @@ import pytest
 
 import metergym as mg
 from helpers import MONTH, make, noisy_load, play, random_case
-from metergym.agents.learners import adjoint, baselines
+from metergym.agents.learners import adjoint, sb3_algorithms
 from metergym.agents.learners.augment import varied_episodes
 from metergym.agents.learners.recipe import Recipe
 from metergym.agents.learners.shaping import ShapedVectorEnv
@@ -15,9 +15,11 @@ from metergym.envs.task import Task
 def test_the_numpy_policy_acts_as_sb3s_does(algo):
     recipe = Recipe.of(algo, changes={"n_envs": 32})
     task = Task(**MONTH, action=recipe.check_action(None))
-    model, inputs = baselines.make_model(task, recipe)
+    model, inputs = sb3_algorithms.make_model(task, recipe)
     observations = task.episodes.observations[::7]
-    ours = NetworkAgent(task, baselines.policy_of(model, inputs, recipe.check_action(None))).predict(observations)[0]
+    ours = NetworkAgent(task, sb3_algorithms.policy_of(model, inputs, recipe.check_action(None))).predict(observations)[
+        0
+    ]
     theirs = model.predict(inputs(observations), deterministic=True)[0]
     assert (ours if algo == "dqn" else 0.25 * ours + 0.75 * ours**3) == pytest.approx(theirs, abs=1e-5)
 

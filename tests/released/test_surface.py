@@ -24,7 +24,7 @@ HERE = Path(__file__).parent
 STANDARD = "metergym/PrivacyCost-v0"
 DAYS = {"first_day": "2008-04-01", "last_day": "2008-04-30", "step_minutes": 120}
 FLAGS = [word for name, value in DAYS.items() for word in ("--" + name.replace("_", "-"), str(value))]
-SAMPLES = next(HERE.parent.rglob("readers/samples"))
+SAMPLES = HERE.parent / "readers" / "samples"
 
 
 def parameters_of(function):

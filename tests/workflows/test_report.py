@@ -53,7 +53,7 @@ def test_the_viewer_drops_days_to_keep_the_size_limit(command, tmp_path, monkeyp
         return len(page), len(json.loads(re.search(rb'id="viewer-days">(.*?)</script>', page)[1]))
 
     whole_bytes, n_days = write("whole.html")
-    monkeypatch.setattr("metergym.reports.page.MOST_BYTES", whole_bytes - 1000)
+    monkeypatch.setattr("metergym.reports.page.rendering.MOST_BYTES", whole_bytes - 1000)
     cut_bytes, n_kept = write("cut.html")
     assert cut_bytes <= whole_bytes - 1000
     assert 1 < n_kept < n_days == 4

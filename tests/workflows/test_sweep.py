@@ -27,8 +27,8 @@ import os, sys, time
 from contextlib import suppress
 from pathlib import Path
 
-if "metergym.workflows.sweep_process" in sys.orig_argv:
-    from metergym.workflows import sweep_cell
+if "metergym.workflows.sweep.process" in sys.orig_argv:
+    from metergym.workflows.sweep import cell as sweep_cell
 
     here, compute_cell = Path(__file__).parent, sweep_cell.compute_cell
     callers = str(here.parent / "caller")

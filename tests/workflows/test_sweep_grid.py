@@ -8,9 +8,9 @@ import pandas as pd
 import pytest
 
 from metergym.cli.main import main
-from metergym.data.files import write_figure
+from metergym.data.safe_writing import write_figure
 from metergym.reports.sweep import sweep_figures, sweep_rows
-from metergym.workflows.sweep_grid import check_tasks, read_grid
+from metergym.workflows.sweep.grid import check_tasks, read_grid
 
 IDLE = '[grid]\nagent = ["idle"]\n'
 

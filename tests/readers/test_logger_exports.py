@@ -3,7 +3,7 @@
 import pandas as pd
 import pytest
 
-from metergym.data.readers import ReadError, read_load
+from metergym.readers import ReadError, read_load
 from reader_helpers import SAMPLES, kwh, sample, start
 
 

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from ..scoring.privacy import AUC_COLUMNS, CLOCK_ONLY, ORACLE
-from .page_findings import Findings
-from .style import BLACK, BLUE, GREEN, GREY, ORANGE, PURPLE, SKY, VERMILION, minor_unit
+from ...privacy.measuring import AUC_COLUMNS, CLOCK_ONLY, ORACLE
+from ..style import BLACK, BLUE, GREEN, GREY, ORANGE, PURPLE, SKY, VERMILION, minor_unit
+from .findings import Findings
 
 Figure = dict[str, Any]
 

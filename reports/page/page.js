@@ -25,7 +25,7 @@ function draw(id, { data, layout, height }) {
   Plotly.react(id, data, { ...shared, ...layout }, { responsive: true, displayModeBar: false });
 }
 
-// The rows that `page_days.py` packed: demand, price, then each controller's draw and charge.
+// The rows that `days.py` packed: demand, price, then each controller's draw and charge.
 function unpack(day) {
   const bytes = new DataView(Uint8Array.from(atob(day.levels), (char) => char.charCodeAt(0)).buffer);
   const length = bytes.byteLength / 2 / day.low.length;

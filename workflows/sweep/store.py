@@ -8,9 +8,9 @@ from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import Any
 
-from ..agents.runs import POLICY_FILE, RECORD_FILE
-from ..data.files import claim_folder, to_json, write_bytes, write_json
-from .sweep_grid import Cell, Grid
+from ...agents.runs import POLICY_FILE, RECORD_FILE
+from ...data.safe_writing import claim_folder, to_json, write_bytes, write_json
+from .grid import Cell, Grid
 
 SWEEP_FORMAT = 1
 TABLE_FILE, TIMINGS_FILE, FAILURES_FILE = "results.csv", "timings.csv", "failures.csv"

@@ -2,7 +2,7 @@
 
 import pytest
 
-from metergym.data.readers import ReadError, read_load
+from metergym.readers import ReadError, read_load
 from reader_helpers import kwh, sample, start
 
 PACIFIC = "America/Los_Angeles"

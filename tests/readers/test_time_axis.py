@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from metergym.data.readers import ReadError, read_load, read_prices
+from metergym.readers import ReadError, read_load, read_prices
 
 PARIS = "Europe/Paris"
 

@@ -14,10 +14,10 @@ from ..data.home import APPLIANCES
 from ..envs.shell import task_of
 from ..envs.task import Task
 from ..problem import Floats
-from .attack import Attack, NoAttackError
-from .evaluation import name_of
-from .playing import _is_bare, play
-from .yardstick import yardstick_of
+from ..scoring.evaluation import name_of
+from ..scoring.playing import _is_bare, play
+from ..scoring.yardstick import yardstick_of
+from .appliances import Attack, NoAttackError
 
 N_BINS = 20
 EVENT_KW = 0.25

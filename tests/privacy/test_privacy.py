@@ -7,8 +7,8 @@ import pytest
 import metergym as mg
 from helpers import MONTH, MONTH_FLAGS, make, noisy_load
 from metergym.data.home import bundled_appliance_kw
-from metergym.scoring.attack import Attack
-from metergym.scoring.privacy import mutual_information_bits, visible_share
+from metergym.privacy.appliances import Attack
+from metergym.privacy.measuring import mutual_information_bits, visible_share
 
 
 def entropy_bits(share):

@@ -145,7 +145,7 @@ def _listen(requests: IO[bytes], jobs: "queue.SimpleQueue[bytes]", scratch: str)
 
 def _answer(job: bytes) -> dict[str, Any]:
     try:
-        from .sweep_cell import compute_cell
+        from .cell import compute_cell
 
         return compute_cell(*pickle.loads(job))
     except Exception as error:

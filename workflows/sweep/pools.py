@@ -12,9 +12,9 @@ from contextlib import contextmanager
 from importlib import metadata
 from typing import Any, NamedTuple
 
-from ..envs.extras import needs_extra
-from .sweep_grid import Cell, digest_of
-from .sweep_process import Processes, describe_error, run_on_worker
+from ...envs.extras import needs_extra
+from .grid import Cell, digest_of
+from .process import Processes, describe_error, run_on_worker
 
 _POLL_SECONDS = 0.05
 

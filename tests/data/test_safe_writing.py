@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from metergym.data.files import claim_file, claim_folder, to_json, write_csv, write_text
+from metergym.data.safe_writing import claim_file, claim_folder, to_json, write_csv, write_text
 
 
 def test_text_in_a_csv_cannot_become_a_formula(tmp_path):

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from metergym.data.readers import ReadError, read_load, read_prices
+from metergym.readers import ReadError, read_load, read_prices
 from reader_helpers import SAMPLES
 
 EXPECTED = json.loads((SAMPLES / "expected.json").read_text(encoding="utf-8"))

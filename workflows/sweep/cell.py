@@ -6,13 +6,13 @@ import warnings
 from pathlib import Path
 from typing import Any
 
-from ..agents import load_agent
-from ..agents.learners.recipe import Recipe
-from ..data.files import write_csv
-from ..envs.task import Task
-from ..scoring.evaluation import FIGURES, Result
-from ..scoring.playing import play
-from .provenance import versions
+from ...agents import load_agent
+from ...agents.learners.recipe import Recipe
+from ...data.safe_writing import write_csv
+from ...envs.task import Task
+from ...scoring.evaluation import FIGURES, Result
+from ...scoring.playing import play
+from ..provenance import versions
 
 _OUT = Path("out")
 
@@ -65,7 +65,7 @@ def _score(work: dict[str, Any]) -> tuple[Result, float | None]:
     if "settings" not in work:
         task = Task.of_id(env_id, **keywords)
         return Result(task, play(load_agent(agent, task, seed=work["seed"] or 0), task), agent), None
-    from .train import train
+    from ..train import train
 
     split = keywords.pop("split")
     trained = train(env_id, keywords, Recipe(agent, work["seed"], work["steps"], work["settings"]), _OUT)

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from ..problem import Floats, replay
-from .page_findings import Findings
+from ...problem import Floats, replay
+from .findings import Findings
 
 _TOP_LEVEL = 2**16 - 1
 _BYTES_A_VALUE = 2 * 4 / 3  # 16 bits, in base 64

@@ -10,7 +10,7 @@ import openpyxl
 import pandas as pd
 import pytest
 
-from metergym.data.readers import ReadError, read_load, read_prices
+from metergym.readers import ReadError, read_load, read_prices
 
 TIMES = pd.date_range("2025-03-13 23:00", periods=4, freq="30min", tz="UTC")
 KW = [0.5, 1.25, 0.75, 2.0]

@@ -9,14 +9,14 @@ from typing import Any
 
 import pandas as pd
 
-from ..data.files import write_csv, write_figure
-from ..envs.extras import needs_extra
-from ..problem import check_integer
-from ..reports.sweep import sweep_figures
-from ..scoring.playing import Progress
-from . import sweep_store as store
-from .sweep_grid import Cell, Grid, check_tasks, read_grid
-from .sweep_pools import answers, cluster_pool, local_pool
+from ...data.safe_writing import write_csv, write_figure
+from ...envs.extras import needs_extra
+from ...problem import check_integer
+from ...reports.sweep import sweep_figures
+from ...scoring.playing import Progress
+from . import store
+from .grid import Cell, Grid, check_tasks, read_grid
+from .pools import answers, cluster_pool, local_pool
 
 
 @dataclass(frozen=True)

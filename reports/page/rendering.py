@@ -10,16 +10,16 @@ from typing import Any
 
 from plotly.offline import get_plotlyjs
 
-from ..data.files import to_json
-from ..scoring.privacy import ORACLE
-from ..scoring.yardstick import UNDEFINED
-from . import page_figures as figures
-from .page_answer import cards_of, remarks_of, title_of
-from .page_days import pack_days
-from .page_findings import Findings
-from .privacy import privacy_notes, privacy_rows
-from .style import BLACK, BLUE, GREY, VERMILION, minor_unit
-from .tables import Rows, number, span
+from ...data.safe_writing import to_json
+from ...privacy.measuring import ORACLE
+from ...scoring.yardstick import UNDEFINED
+from ..privacy import privacy_notes, privacy_rows
+from ..style import BLACK, BLUE, GREY, VERMILION, minor_unit
+from ..tables import Rows, number, span
+from . import figures
+from .answer import cards_of, remarks_of, title_of
+from .days import pack_days
+from .findings import Findings
 
 MOST_BYTES = 7_900_000
 _FOLDER = Path(__file__).parent

@@ -4,8 +4,8 @@ import math
 import textwrap
 from typing import NamedTuple
 
-from ..scoring.privacy import CLOCK_ONLY, NO_BATTERY, ORACLE
-from .page_findings import Findings
+from ...privacy.measuring import CLOCK_ONLY, NO_BATTERY, ORACLE
+from .findings import Findings
 
 
 class Card(NamedTuple):

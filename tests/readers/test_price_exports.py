@@ -5,7 +5,7 @@ import json
 import pandas as pd
 import pytest
 
-from metergym.data.readers import ReadError, read_load, read_prices
+from metergym.readers import ReadError, read_load, read_prices
 from reader_helpers import SAMPLES, sample, start
 
 

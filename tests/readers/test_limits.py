@@ -12,7 +12,7 @@ import openpyxl
 import pandas as pd
 import pytest
 
-from metergym.data.readers import ReadError, errors, read_load, read_prices
+from metergym.readers import ReadError, errors, read_load, read_prices
 from reader_helpers import SAMPLES
 
 EXPECTED = json.loads((SAMPLES / "expected.json").read_text(encoding="utf-8"))

@@ -5,9 +5,9 @@ from typing import Any
 
 import pandas as pd
 
-from ..envs.task import Task
-from ..problem import Floats
-from ..scoring.privacy import Privacy
+from ...envs.task import Task
+from ...privacy.measuring import Privacy
+from ...problem import Floats
 
 
 @dataclass(frozen=True, eq=False)

@@ -14,13 +14,13 @@ from functools import cache, cached_property
 from pathlib import Path
 from typing import Any
 
-from ..agents import BUILT_IN
-from ..agents.learners.recipe import TUNED, Recipe
-from ..data.timeline import source_paths
-from ..envs.registration import STANDARD_ID
-from ..envs.task import DEFAULTS, Task
-from ..problem import check_choice, check_integer
-from .provenance import SOURCE_KEYWORDS
+from ...agents import BUILT_IN
+from ...agents.learners.recipe import TUNED, Recipe
+from ...data.timeline import source_paths
+from ...envs.registration import STANDARD_ID
+from ...envs.task import DEFAULTS, Task
+from ...problem import check_choice, check_integer
+from ..provenance import SOURCE_KEYWORDS
 
 _TABLES = ("grid", "task", "homes", "training")
 _KEYWORDS = ("env", *DEFAULTS)

@@ -1,0 +1,1 @@
+"""Attackers, and what a trajectory's readings give away."""
