@@ -2,5 +2,3 @@
 
 from .base import Agent
 from .catalog import BUILT_IN, load_agent
-
-__all__ = ["BUILT_IN", "Agent", "load_agent"]

@@ -1,40 +1,62 @@
-"""What every agent shares: `predict`, and the translation from observations and to actions."""
+"""The base of every controller, built in or a user's."""
 
-import warnings
 from typing import Any
 
 import numpy as np
 
+from ..envs.episodes import Episodes
 from ..envs.observations import Situation
-from ..envs.task import Task
+from ..envs.shell import episodes_of
 from ..problem import Floats, battery_step
 
 
 class Agent:
-    """A controller for one task. A subclass says which draw it wants, for a batch of observations.
+    """A controller that works in kW and kWh, under any observation and action. Make one with `Mine(env)`.
 
-    An agent keeps only the task's constants and what it fitted on the training split. Its memory of the running
-    episode is the `state` that `predict` returns, so nothing is left over between episodes.
+    Override `request_kw`, and `fit` if it learns from the training split.
+
+    Attributes:
+        name: what tables call it; by default the name of its class.
+        memory_size: how many numbers it remembers from one slot to the next.
+        batched: set it to True if `request_kw` treats each row by itself. Many episodes are then played at once.
+        battery, theta, step_hours: those of the task.
     """
 
-    name = "agent"
+    name: str
     memory_size = 0
+    batched = False
 
-    def __init__(self, task: Task) -> None:
-        self._battery, self._theta, self._step_hours = task.battery, task.theta, task.step_hours
-        self._scales, self._actions = task.scales, task.actions
-        self._n_observed = len(task.observation_names)
-        self._identity = task.identity()
+    def __init__(self, env: Any) -> None:
+        self.name = getattr(self, "name", type(self).__name__)
+        self.made_for = episodes = episodes_of(env)
+        self.battery, self.theta, self.step_hours = (
+            episodes.task.battery,
+            episodes.task.theta,
+            episodes.scales.step_hours,
+        )
+        self._physics, self._scales, self._actions = episodes.parameters, episodes.scales, episodes.actions
+        if type(self).fit is not Agent.fit:  # a home may have too few days to have a training split
+            self.fit(episodes.training())
 
-    def _check_suits(self, task: Task) -> None:
-        """Observations and actions are read in the units of the task that the agent was made for."""
-        if self._actions.mode != task.actions.mode:
-            raise ValueError(
-                f"{self.name} was loaded for action={self._actions.mode!r}, and env has action={task.actions.mode!r}; "
-                "call load_agent with this env"
-            )
-        if changes := task.changes_from(self._identity):
-            warnings.warn(f"{self.name} was loaded for another task ({changes}), and may do badly", stacklevel=4)
+    def fit(self, training: Episodes) -> None:
+        """Learn from `training.traces`, which holds a `Trace` for each episode of the training split."""
+
+    def request_kw(self, now: Situation, memory: Floats) -> Any:
+        """Return the wanted draw for each row.
+
+        Args:
+            now: arrays with a value for each episode in play: `stored_kwh`, `net_kw`, `price`, `clock_hour`,
+                `hours_left` and `mean_kw`, which is the mean demand so far. `observations` holds the raw rows.
+            memory: a row of `memory_size` numbers for each, NaN at an episode's start. Change it in place.
+        """
+        raise NotImplementedError(f"{type(self).__name__} must define request_kw(self, now, memory)")
+
+    def possible_kw(self, request_kw: Any, now: Situation) -> Floats:
+        """The draw that the battery's limits will make of a request."""
+        stored_kwh = np.minimum(now.stored_kwh, self._physics.capacity_kwh)
+        return battery_step(request_kw, now.net_kw, stored_kwh, self.step_hours, self._physics, np.minimum, np.maximum)[
+            0
+        ]
 
     def predict(
         self,
@@ -43,37 +65,21 @@ class Agent:
         episode_start: Any = None,
         deterministic: bool = True,
     ) -> tuple[np.ndarray, tuple[np.ndarray, ...] | None]:
-        """Choose the action for one observation, or for a batch of them.
+        """Choose the action for one observation or a batch, as Stable-Baselines3's models do.
 
-        Args:
-            observation: as the environment returned it.
-            state: what the last call returned; None at the start.
-            episode_start: which of the batch have just been reset.
-            deterministic: accepted for Stable-Baselines3's sake. Every agent here is a function of its input.
+        `state` is what the last call returned, and `episode_start` says which rows have just been reset.
         """
-        batch = np.asarray(observation, dtype=np.float32)
-        if batch.ndim not in (1, 2) or batch.shape[-1] != self._n_observed:
-            raise ValueError(
-                f"observation must hold {self._n_observed} numbers for {self.name}; got shape {batch.shape}"
-            )
+        batch, width = np.asarray(observation, dtype=np.float32), len(self.made_for.task.observation_names)
+        if batch.ndim not in (1, 2) or batch.shape[-1] != width:
+            raise ValueError(f"observation must hold {width} numbers for {self.name}; got shape {batch.shape}")
         if not np.isfinite(batch).all():
             raise ValueError("observation must be finite; got NaN or infinity")
-        alone, batch = batch.ndim == 1, batch.reshape(-1, self._n_observed)
-        memory = np.full((len(batch), self.memory_size), np.nan) if state is None else np.array(state[0])
+        alone, now = batch.ndim == 1, self._scales.decode(batch.reshape(-1, width))
+        memory = np.full((now.net_kw.size, self.memory_size), np.nan) if state is None else np.array(state[0])
         if episode_start is not None:
-            memory[np.broadcast_to(np.asarray(episode_start, bool), len(batch))] = np.nan
-        actions = self._act(batch, self._scales.decode(batch), memory)
+            memory[np.broadcast_to(np.asarray(episode_start, bool), len(memory))] = np.nan
+        request_kw = np.asarray(self.request_kw(now, memory), float)
+        if request_kw.shape not in ((), now.net_kw.shape) or np.isnan(request_kw).any():
+            raise ValueError(f"{self.name}.request_kw must return one number of kW for each row; got {request_kw!r}")
+        actions = self._actions.from_kw(np.broadcast_to(request_kw, now.net_kw.shape), now.net_kw)
         return actions[0] if alone else actions, (memory,) if self.memory_size else None
-
-    def _act(self, observations: np.ndarray, now: Situation, memory: Floats) -> np.ndarray:
-        return self._actions.from_kw(self._request_kw(observations, now, memory), now.net_kw)
-
-    def _request_kw(self, observations: np.ndarray, now: Situation, memory: Floats) -> Floats:
-        """The wanted draws. `memory` is NaN at an episode's start, and is updated in place."""
-        raise NotImplementedError
-
-    def _possible_kw(self, request_kw: Any, now: Situation) -> Floats:
-        """What the battery's limits will make of a request."""
-        stored_kwh = np.minimum(now.stored_kwh, self._battery.capacity_kwh)
-        limits = self._battery.limits
-        return battery_step(request_kw, now.net_kw, stored_kwh, self._step_hours, limits, np.minimum, np.maximum)[0]

@@ -5,7 +5,7 @@ from importlib import import_module
 from pathlib import Path
 from typing import Any
 
-from ..envs.shell import task_of
+from ..envs.shell import episodes_of
 from ..problem import check_integer
 from .base import Agent
 from .runs import Run
@@ -37,14 +37,14 @@ def load_agent(name: str | os.PathLike[str], env: Any, *, seed: int = 0) -> Agen
 
     A trained policy warns when the task is not the one that it was trained for.
     """
-    task, seed = task_of(env), check_integer("seed", seed, 0)
+    episodes, seed = episodes_of(env), check_integer("seed", seed, 0)
     if name == "random":
-        return Random(task, seed)
+        return Random(episodes, seed)
     if name == "pretrained":
-        return Run.read(PRETRAINED_FOLDER / task.observation).agent(task, "pretrained")
+        return Run.read(PRETRAINED_FOLDER / episodes.task.observation).agent(episodes, "pretrained")
     if isinstance(name, str) and name in _FITTED:
         module, class_name = _FITTED[name]
-        return getattr(import_module(f".{module}", __package__), class_name)(task)
+        return getattr(import_module(f".{module}", __package__), class_name)(episodes)
     if not isinstance(name, str | os.PathLike) or not Path(name).is_dir():
         raise ValueError(f"unknown agent {str(name)!r}: it must be a run folder or one of {', '.join(BUILT_IN)}")
-    return Run.read(Path(name)).agent(task, Path(name).resolve().name)
+    return Run.read(Path(name)).agent(episodes, Path(name).resolve().name)

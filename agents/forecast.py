@@ -2,9 +2,8 @@
 
 import numpy as np
 
-from ..data.calendar import Ints
 from ..envs.observations import DEMAND, POWER_UNIT, TIME_LEFT, TIME_OF_DAY
-from ..problem import Floats
+from ..problem import Floats, Ints
 from .training_data import TrainingData, clock_column, smooth_around_clock
 
 HORIZON_HOURS = 24

@@ -1,14 +1,14 @@
 """Learned policies as plain arrays. They run on numpy alone."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
 
-from ..envs.actions import Actions, level_at
+from ..envs.actions import action_at
+from ..envs.episodes import Episodes
 from ..envs.observations import DEMAND, STORED, TIME_LEFT, TIME_OF_DAY, Situation
-from ..envs.task import Task
 from ..problem import Floats
 from .base import Agent
 
@@ -85,18 +85,20 @@ class Standardizer:
 class NetworkAgent(Agent):
     """Runs a `Policy`. Its wanted draw is translated, so it works under any action mode."""
 
-    def __init__(self, task: Task, policy: Policy, name: str = "network") -> None:
-        super().__init__(task)
-        layers = tuple((weights.astype(float), biases.astype(float)) for weights, biases in policy.layers)
-        self.name, self._policy = name, Policy(layers, policy.activation, policy.head, policy.action)
-        self._own_actions = Actions(policy.action, task.actions.typical_kw, task.actions.reach_kw)
+    batched = True
 
-    def _request_kw(self, observations: np.ndarray, now: Situation, memory: Floats) -> Floats:
-        outputs, head = self._policy.outputs(observations), self._policy.head
+    def __init__(self, episodes: Episodes, policy: Policy, name: str = "network") -> None:
+        super().__init__(episodes)
+        layers = tuple((weights.astype(float), biases.astype(float)) for weights, biases in policy.layers)
+        self.name, self._policy = name, replace(policy, layers=layers)
+
+    def request_kw(self, now: Situation, memory: Floats) -> Floats:
+        outputs, head = self._policy.outputs(now.observations), self._policy.head
         if head == "curve":
-            position = np.minimum(observations[:, STORED, None], 1.0) * (outputs.shape[1] - 1.0)
+            position = np.minimum(now.observations[:, STORED, None], 1.0) * (outputs.shape[1] - 1.0)
             shares = np.maximum(1 - np.abs(position - np.arange(outputs.shape[1])), 0.0)
             return (shares * outputs).sum(axis=1) * self._scales.typical_kw
-        if head == "argmax":
-            return self._own_actions.to_kw(outputs.argmax(axis=1), now.net_kw)
-        return self._own_actions.to_kw(level_at(np.tanh(outputs) if head == "tanh" else outputs), now.net_kw)
+        actions = (
+            outputs.argmax(axis=1) if head == "argmax" else action_at(np.tanh(outputs) if head == "tanh" else outputs)
+        )
+        return replace(self._actions, mode=self._policy.action).to_kw(actions, now.net_kw)

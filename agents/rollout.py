@@ -1,38 +1,35 @@
 """Play many episodes at once through the vector environment."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
-from ..data.calendar import Ints
-from ..envs.task import Task
-from ..problem import Floats
-from .base import Agent
+from ..envs.episodes import Episodes
+from ..envs.trajectories import Trajectories
+from ..problem import Floats, Ints
 
 
-def _steps(agent: Agent, task: Task, episodes: Ints) -> Iterator[tuple[np.ndarray, Floats, Floats]]:
-    """For each slot: which episodes are still running, their rewards and their draws. The agent sees neither."""
+def _steps(agent: Any, episodes: Episodes, indexes: Ints) -> Iterator[tuple[Floats, Floats]]:
+    """For each slot, the rewards (0 once an episode is over) and the draws. The agent sees neither."""
     from ..envs.vector import PrivacyCostVectorEnv
 
-    envs = PrivacyCostVectorEnv(task, num_envs=episodes.size)
-    observations, state = envs._start(episodes), None
-    running = np.ones(episodes.size, bool)
+    envs = PrivacyCostVectorEnv(episodes, num_envs=indexes.size)
+    observations, state = envs.start(indexes), None
+    running = np.ones(indexes.size, bool)
     while running.any():
         actions, state = agent.predict(observations, state)
         observations, rewards, ended, _, info = envs.step(actions)
-        yield running, rewards, info["grid_kw"]
-        running = running & ~ended
+        yield np.where(running, rewards, 0.0), info["grid_kw"]
+        running &= ~ended
 
 
-def returns_of(agent: Agent, task: Task, episodes: Ints) -> Floats:
-    """The return of each listed episode."""
-    total = np.zeros(episodes.size)
-    for running, rewards, _ in _steps(agent, task, episodes):
-        total += np.where(running, rewards, 0.0)
-    return total
+def returns_of(agent: Any, episodes: Episodes, indexes: Ints | None = None) -> Floats:
+    """The return of each episode, or of each listed one."""
+    indexes = np.arange(len(episodes)) if indexes is None else indexes
+    return sum((rewards for rewards, _ in _steps(agent, episodes, indexes)), np.zeros(indexes.size))
 
 
-def draws_of(agent: Agent, task: Task) -> list[Floats]:
-    """The grid draws in each of the task's episodes."""
-    draws_kw = np.array([grid_kw for _, _, grid_kw in _steps(agent, task, np.arange(len(task.spans)))])
-    return [draws_kw[: end - first, episode].copy() for episode, (first, end) in enumerate(task.spans)]
+def play_batch(agent: Any, episodes: Episodes) -> Trajectories:
+    draws_kw = np.array([grid_kw for _, grid_kw in _steps(agent, episodes, np.arange(len(episodes)))])
+    return Trajectories(episodes, [draws_kw[:length, index].copy() for index, length in enumerate(episodes.lengths)])

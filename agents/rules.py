@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
+from ..envs.episodes import Episodes
 from ..envs.observations import Situation
-from ..envs.task import Task
 from ..problem import Floats
 from .base import Agent
 from .rollout import returns_of
@@ -22,29 +22,25 @@ ZOOM_ROUNDS = 3
 class Rule(Agent):
     """A rule whose `parameters` are found by a grid search that zooms in on the best training return."""
 
-    grid_points = 9
-
-    def __init__(self, task: Task) -> None:
-        super().__init__(task)
-        self._typical_kw = task.scales.typical_kw
-        self._mean_kw = float(TrainingData.of(task).net_kw.mean())
-        self.parameters: dict[str, Any] = {}
-        self._fit(task.training())
+    batched, grid_points = True, 9
 
     def _ranges(self) -> dict[str, tuple[float, float]]:
         raise NotImplementedError
 
-    def _fit(self, training: Task) -> None:
-        n_episodes, n_slots = len(training.spans), np.diff(training.spans).mean()
-        episodes = np.linspace(0, n_episodes - 1, min(n_episodes, max(30, int(FITTING_SLOTS / n_slots)))).astype(int)
+    def fit(self, training: Episodes) -> None:
+        self._typical_kw, self._mean_kw = self._scales.typical_kw, float(TrainingData.of(training).net_kw.mean())
+        n_chosen = min(len(training), max(30, int(FITTING_SLOTS / training.lengths.mean())))
+        chosen = np.linspace(0, len(training) - 1, n_chosen).astype(int)
         names, allowed = list(self._ranges()), np.array(list(self._ranges().values()))
         ranges, best = allowed, allowed.mean(axis=1)
         for _ in range(ZOOM_ROUNDS):
             axes = np.linspace(ranges[:, 0], ranges[:, 1], self.grid_points).T
             candidates = np.array([best, *itertools.product(*axes)])
             # Every candidate plays every episode in one batch, each row with its own parameters.
-            self.parameters = dict(zip(names, np.repeat(candidates, episodes.size, axis=0).T, strict=True))
-            returns = returns_of(self, training, np.tile(episodes, len(candidates)))
+            self.parameters: dict[str, Any] = dict(
+                zip(names, np.repeat(candidates, chosen.size, axis=0).T, strict=True)
+            )
+            returns = returns_of(self, training, np.tile(chosen, len(candidates)))
             best = candidates[returns.reshape(len(candidates), -1).sum(axis=1).argmax()]
             spacing = axes[:, 1] - axes[:, 0]
             ranges = np.clip(np.stack([best - spacing, best + spacing], axis=1), allowed[:, :1], allowed[:, 1:])
@@ -63,10 +59,10 @@ class BestEffort(Rule):
     def _ranges(self) -> dict[str, tuple[float, float]]:
         return {"first_kw": (0.0, 2 * self._typical_kw)}
 
-    def _request_kw(self, observations: np.ndarray, now: Situation, memory: Floats) -> Floats:
-        level_kw = np.where(np.isnan(memory[:, 0]), self.parameters["first_kw"], memory[:, 0])
-        memory[:, 0] = self._possible_kw(level_kw, now)
-        return level_kw
+    def request_kw(self, now: Situation, memory: Floats) -> Floats:
+        steady_kw = np.where(np.isnan(memory[:, 0]), self.parameters["first_kw"], memory[:, 0])
+        memory[:, 0] = self.possible_kw(steady_kw, now)
+        return steady_kw
 
 
 class Nill(Rule):
@@ -89,26 +85,26 @@ class Nill(Rule):
             "margin_kw": (0.0, 0.3 * typical_kw),
         }
 
-    def _request_kw(self, observations: np.ndarray, now: Situation, memory: Floats) -> Floats:
+    def request_kw(self, now: Situation, memory: Floats) -> Floats:
         first_kw, hard_kw, margin_kw = self.parameters.values()
         fresh, fullness = np.isnan(memory[:, 0]), self._fullness(now)
         memory[fresh] = 0.0
-        mode, level_kw, hold_kw, sum_kw, count = memory.T
-        level_kw[:] = np.where(fresh, first_kw, level_kw)
+        mode, steady_kw, hold_kw, sum_kw, count = memory.T
+        steady_kw[:] = np.where(fresh, first_kw, steady_kw)
 
         jumped = now.net_kw > hold_kw + margin_kw + 0.5 * self._typical_kw
         over = np.where(mode == self.EMPTIED, fullness >= 0.8, (mode == self.FILLED) & ((fullness <= 0.5) | jumped))
-        level_kw[over] = (level_kw[over] + sum_kw[over] / count[over]) / 2
+        steady_kw[over] = (steady_kw[over] + sum_kw[over] / count[over]) / 2
         mode[over] = self.STEADY
 
-        shortfall_kw = np.where(mode == self.STEADY, level_kw - self._possible_kw(level_kw, now), 0.0)
+        shortfall_kw = np.where(mode == self.STEADY, steady_kw - self.possible_kw(steady_kw, now), 0.0)
         begins = np.abs(shortfall_kw) > 1e-6
         mode[begins] = np.where(shortfall_kw > 0, self.FILLED, self.EMPTIED)[begins]
         hold_kw[begins], sum_kw[begins], count[begins] = (now.net_kw - margin_kw)[begins], 0.0, 0.0
-        hold_kw[:] = np.minimum(hold_kw, self._possible_kw(hold_kw, now))
+        hold_kw[:] = np.minimum(hold_kw, self.possible_kw(hold_kw, now))
         sum_kw += now.net_kw
         count += 1
-        return np.where(mode == self.STEADY, level_kw, np.where(mode == self.FILLED, hold_kw, hard_kw))
+        return np.where(mode == self.STEADY, steady_kw, np.where(mode == self.FILLED, hold_kw, hard_kw))
 
 
 class Stepping(Rule):
@@ -122,15 +118,15 @@ class Stepping(Rule):
     grid_points = 25
 
     def _ranges(self) -> dict[str, tuple[float, float]]:
-        most_kw = min(4 * self._typical_kw, self._scales.storage_kwh / (2 * self._step_hours))
+        most_kw = min(4 * self._typical_kw, self._scales.storage_kwh / (2 * self.step_hours))
         return {"step_kw": (most_kw / 100, most_kw)}
 
-    def _request_kw(self, observations: np.ndarray, now: Situation, memory: Floats) -> Floats:
-        step_kw, level = self.parameters["step_kw"], memory[:, 0]
+    def request_kw(self, now: Situation, memory: Floats) -> Floats:
+        step_kw, multiple = self.parameters["step_kw"], memory[:, 0]
         below = np.floor(now.net_kw / step_kw)
-        feasible = np.abs(self._possible_kw(level * step_kw, now) - level * step_kw) < 1e-6
-        keep = feasible & ((level == below) | (level == below + 1))
-        memory[:, 0] = np.where(keep, level, below + (self._fullness(now) < 0.5))
+        feasible = np.abs(self.possible_kw(multiple * step_kw, now) - multiple * step_kw) < 1e-6
+        keep = feasible & ((multiple == below) | (multiple == below + 1))
+        memory[:, 0] = np.where(keep, multiple, below + (self._fullness(now) < 0.5))
         return memory[:, 0] * step_kw
 
 
@@ -144,10 +140,10 @@ class Lyapunov(Rule):
     name = "lyapunov"
 
     def _ranges(self) -> dict[str, tuple[float, float]]:
-        price, power = (1 - self._theta) * self._scales.typical_price, self._theta * self._typical_kw
+        price, power = (1 - self.theta) * self._scales.typical_price, self.theta * self._typical_kw
         return {"worth": (-2 * power, 2 * price + 2 * power), "fall": (0.01 * (price + power), 2 * price + 6 * power)}
 
-    def _request_kw(self, observations: np.ndarray, now: Situation, memory: Floats) -> Floats:
+    def request_kw(self, now: Situation, memory: Floats) -> Floats:
         worth = self.parameters["worth"] - self.parameters["fall"] * (self._fullness(now) - 0.5)
-        request_kw = self._mean_kw + (worth - (1 - self._theta) * now.price) / (2 * max(self._theta, 1e-9))
-        return np.minimum(request_kw, now.net_kw + self._scales.storage_kwh / self._step_hours)
+        request_kw = self._mean_kw + (worth - (1 - self.theta) * now.price) / (2 * max(self.theta, 1e-9))
+        return np.minimum(request_kw, now.net_kw + self._scales.storage_kwh / self.step_hours)

@@ -12,9 +12,10 @@ from typing import Any, Self
 import numpy as np
 
 from ..data.safe_writing import write_bytes, write_json
-from ..envs.actions import ACTIONS, DISCRETE_LEVELS
+from ..envs.actions import ACTIONS, DISCRETE_ACTIONS
+from ..envs.describing import changes_from
+from ..envs.episodes import Episodes
 from ..envs.observations import OBSERVATIONS
-from ..envs.task import Task
 from ..problem import check_choice
 from .network import ACTIVATIONS, HEADS, NetworkAgent, Policy
 
@@ -65,15 +66,15 @@ class Run:
         """What it passed to `gym.make`. JSON has no infinity, so the file spells it out."""
         return {name: np.inf if value == "inf" else value for name, value in self.record["keywords"].items()}
 
-    def agent(self, task: Task, name: str) -> NetworkAgent:
-        if self.observation != task.observation:
+    def agent(self, episodes: Episodes, name: str) -> NetworkAgent:
+        if self.observation != episodes.task.observation:
             raise ValueError(
                 f"the run in {self.folder} was made for other observations: it needs "
-                f'observation="{self.observation}", and the environment has observation="{task.observation}"'
+                f'observation="{self.observation}", and the environment has observation="{episodes.task.observation}"'
             )
-        if changes := task.changes_from(self.record["task"]):
+        if changes := changes_from(self.record["task"], episodes):
             warnings.warn(f"{name} was trained for another task ({changes}), and may do badly", stacklevel=3)
-        return NetworkAgent(task, self.policy, name)
+        return NetworkAgent(episodes, self.policy, name)
 
 
 def _checked_record(record: Any) -> dict[str, Any]:
@@ -104,6 +105,6 @@ def _read_policy(path: Path, described: dict[str, Any]) -> Policy:
         raise ValueError("the weights must be finite, with three axes")
     policy = Policy(layers, described["activation"], described["head"], described["action"])
     n_outputs = policy.outputs(np.zeros((1, len(described["observation_names"])))).shape[1]
-    if n_outputs != {"argmax": DISCRETE_LEVELS.size, "curve": max(n_outputs, 2)}.get(policy.head, 1):
+    if n_outputs != {"argmax": DISCRETE_ACTIONS.size, "curve": max(n_outputs, 2)}.get(policy.head, 1):
         raise ValueError(f"{n_outputs} outputs do not suit the head {policy.head!r}")
     return policy

@@ -5,11 +5,9 @@ from typing import Self
 
 import numpy as np
 
-from ..data.calendar import Ints
-from ..envs.episodes import EXPORT_PRICE, HOURS, NET, PRICE
+from ..envs.episodes import Episodes
 from ..envs.observations import TIME_OF_DAY, Observations
-from ..envs.task import Task
-from ..problem import Floats
+from ..problem import Floats, Ints
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,17 +27,17 @@ class TrainingData:
     slots_left: Ints
 
     @classmethod
-    def of(cls, task: Task) -> Self:
-        episodes = task.training().episodes
-        rows = np.flatnonzero(episodes.slots[:, HOURS] > 0)
-        observations = episodes.observations[rows]
-        n_columns = int(np.clip(round(24 / task.step_hours), 1, 1440))
+    def of(cls, training: Episodes) -> Self:
+        tables, slots = training.tables, training.tables.columns
+        rows = np.flatnonzero(slots.hours > 0)
+        observations = tables.observations[rows]
+        n_columns = int(np.clip(round(24 / training.scales.step_hours), 1, 1440))
         return cls(
             observations,
-            episodes.slots[rows][:, [NET, PRICE, EXPORT_PRICE]],
+            np.column_stack([slots.net_kw, slots.price, slots.export_price])[rows],
             clock_column(24 * observations[:, TIME_OF_DAY].astype(float), n_columns),
             n_columns,
-            np.repeat(episodes.starts[1:] - 1, np.diff(episodes.starts) - 1) - rows,
+            np.repeat(tables.starts[1:] - 1, training.lengths) - rows,
         )
 
     @property

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 from metergym.envs.registration import register_ids as _register_ids
 
 if TYPE_CHECKING:
+    from metergym.agents import Agent as Agent
     from metergym.agents import load_agent as load_agent
     from metergym.envs.sb3 import make_sb3_vec_env as make_sb3_vec_env
     from metergym.oracle import Plan as Plan
@@ -47,6 +48,7 @@ _HOMES = {
     "ReadError": "readers",
     "read_load": "readers",
     "read_prices": "readers",
+    "Agent": "agents",
     "load_agent": "agents",
     "Result": "scoring.evaluation",
     "compare": "scoring.evaluation",

@@ -12,9 +12,11 @@ STANDARD_ID, REALISTIC_ID = "metergym/PrivacyCost-v0", "metergym/PrivacyCostReal
 def oracle_score(env_id):
     """The oracle's plans, sent through the action with no second thought where it falls short."""
     env = gym.make(env_id, split="test")
-    task = env.unwrapped.task
-    plans = zip(task.traces, mg.solve_many(task.traces, task.battery, task.theta), strict=True)
-    actions = (action for trace, plan in plans for action in task.actions.from_kw(plan.grid_kw, trace.net_kw))
+    episodes = env.unwrapped.episodes
+    plans = zip(
+        episodes.traces, mg.solve_many(episodes.traces, env.unwrapped.battery, env.unwrapped.theta), strict=True
+    )
+    actions = (action for trace, plan in plans for action in episodes.actions.from_kw(plan.grid_kw, trace.net_kw))
     return mg.evaluate(lambda _: next(actions), env).score
 
 

@@ -98,10 +98,10 @@ def training_share():
 
     from metergym.agents.learners.recipe import Recipe
     from metergym.agents.learners.sb3_algorithms import make_model
-    from metergym.envs.task import Task
+    from metergym.envs.episodes import Episodes
 
     torch.set_num_threads(1)
-    model, _ = make_model(Task(), Recipe.of("ppo"))
+    model, _ = make_model(Episodes.of(), Recipe.of("ppo"))
     model.learn(1)
     step, inside_s = model.env.step, []
 

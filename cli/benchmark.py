@@ -3,8 +3,9 @@
 import argparse
 
 from ..data.safe_writing import claim_folder
+from ..envs.describing import describe
+from ..envs.episodes import Episodes
 from ..envs.registration import STANDARD_ID
-from ..envs.task import Task
 from .options import add_output_flags, add_task_flags, task_keywords
 from .output import note, note_data, print_json, progress_bar
 
@@ -27,18 +28,18 @@ def run(args: argparse.Namespace) -> None:
     from ..workflows.benchmark import RIVAL, benchmark, write_benchmark
     from ..workflows.provenance import output_folder
 
-    task = Task.of_id(args.env or STANDARD_ID, **{"split": "test"} | task_keywords(args))
-    note_data(task)
+    episodes = Episodes.of_id(args.env or STANDARD_ID, **{"split": "test"} | task_keywords(args))
+    note_data(episodes)
     if args.out:
         claim_folder(args.out, args.overwrite)
     with progress_bar("scoring", "agents") as progress:
-        scored = benchmark(task, args.agents, progress, privacy=args.privacy)
+        scored = benchmark(episodes, args.agents, progress, privacy=args.privacy)
     folder = args.out or output_folder(None, "benchmark")
     write_benchmark(folder, scored)
     if args.json:
         print_json(scored.to_dict())
     else:
-        print(f"{task.describe()}\nScores with their 95% intervals, by observation.\n")
+        print(f"{describe(episodes)}\nScores with their 95% intervals, by observation.\n")
         print(
             aligned(benchmark_rows(scored.table)),
             aligned(comparison_rows(scored.comparisons, RIVAL)),

@@ -26,14 +26,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> None:
     from ..reports.tables import aligned, number
     from ..workflows.contestants import play_named
-    from ..workflows.evaluate import privacy_of, summary_of, task_for, write_evaluation
+    from ..workflows.evaluate import episodes_for, privacy_of, summary_of, write_evaluation
 
-    task = task_for(args.agent, args.env, task_keywords(args))
-    note_data(task)
+    episodes = episodes_for(args.agent, args.env, task_keywords(args))
+    note_data(episodes)
     if args.out:
         claim_folder(args.out, args.overwrite)
     with progress_bar("scoring", "episodes") as progress:
-        agent, result = play_named(args.agent, task, args.seed, progress)
+        agent, result = play_named(args.agent, episodes, args.seed, progress)
     summary = summary_of(result)
     if args.regret:
         summary["regret_by_hour"] = result.regret_by_hour.tolist()

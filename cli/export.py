@@ -24,11 +24,12 @@ def run(args: argparse.Namespace) -> None:
     with progress_bar("playing", "episodes") as progress:
         options = {"dataset_id": args.id, "seed": args.seed, "overwrite": args.overwrite, "progress": progress}
         exported = export(args.agent, args.out, args.env, task_keywords(args), **options)
-    note_data(exported.task)
-    n_episodes, score = len(exported.result.episodes), exported.result.score
+    episodes = exported.result.played.episodes
+    note_data(episodes)
+    n_episodes, n_steps, score = len(episodes), episodes.lengths.sum(), exported.result.score
     if args.json:
-        sizes = {"n_episodes": n_episodes, "n_steps": exported.n_steps}
+        sizes = {"n_episodes": n_episodes, "n_steps": n_steps}
         print_json({"id": exported.dataset_id, "folder": exported.folder, **sizes, "score": score})
     else:
-        print(f"Wrote {exported.folder}: {n_episodes:,} episodes, {exported.n_steps:,} steps, score {number(score)}.")
+        print(f"Wrote {exported.folder}: {n_episodes:,} episodes, {n_steps:,} steps, score {number(score)}.")
         print(f'With MINARI_DATASETS_PATH={args.out}, load it by minari.load_dataset("{exported.dataset_id}").')

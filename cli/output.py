@@ -7,8 +7,9 @@ from typing import Any
 
 from tqdm import tqdm
 
+from ..data.home import METERED
 from ..data.safe_writing import to_json
-from ..envs.task import Task
+from ..envs.episodes import Episodes
 from .options import with_flags
 
 
@@ -32,10 +33,10 @@ def note(text: str) -> None:
     print(text, file=sys.stderr)
 
 
-def note_data(task: Task) -> None:
+def note_data(episodes: Episodes) -> None:
     """Say how a user's files were understood."""
-    home = task.timeline.home
+    home = episodes.home
     for assumption in home.notes:
         note(f"assumed: {with_flags(assumption)}")
-    if task.sources.load is not None and home.left_out_counts:
+    if episodes.home.origin == METERED and home.left_out_counts:
         note(f"{home.name}: {home.describe_days()}")

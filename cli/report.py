@@ -27,15 +27,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> None:
     from ..reports.page.answer import answer_text
     from ..workflows.provenance import output_folder
-    from ..workflows.report import gather_findings, read_runs, task_to_report, write_report
+    from ..workflows.report import episodes_to_report, gather_findings, read_runs, write_report
 
     runs = read_runs(args.runs)
-    task = task_to_report(runs, args.env, task_keywords(args))
-    note_data(task)
+    episodes = episodes_to_report(runs, args.env, task_keywords(args))
+    note_data(episodes)
     if args.out:
         claim_file(args.out, args.overwrite)
     with progress_bar("measuring", "parts") as progress:
-        findings = gather_findings(task, runs, progress)
+        findings = gather_findings(episodes, runs, progress)
     path = write_report(args.out or output_folder(None, "report") / "report.html", findings)
     if args.json:
         print_json(findings.to_dict())

@@ -25,7 +25,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> None:
     from ..reports.tables import aligned, figure_cells, figure_headers
-    from ..workflows.solve import solve_task, task_to_solve
+    from ..workflows.solve import episodes_to_solve, solve_episodes
 
     keywords = task_keywords(args)
     if args.demand or args.price or args.hours:
@@ -33,12 +33,12 @@ def run(args: argparse.Namespace) -> None:
             raise ValueError("a typed trace needs both --demand and --price, and no --load or --day")
         price, hours = (values[0] if len(values) == 1 else values for values in (args.price, args.hours or [1.0]))
         keywords["load"] = Trace(args.demand, price, hours)
-    task = task_to_solve(args.env or STANDARD_ID, keywords, args.day)
+    episodes = episodes_to_solve(args.env or STANDARD_ID, keywords, args.day)
     if not args.day:
-        note_data(task)
+        note_data(episodes)
     if args.out:
         claim_file(args.out, args.overwrite)
-    summary, slots = solve_task(task, args.method)
+    summary, slots = solve_episodes(episodes, args.method)
     if args.out:
         write_csv(args.out, slots)
     if args.json:
@@ -47,5 +47,5 @@ def run(args: argparse.Namespace) -> None:
     rows = [["idle", *figure_cells(summary["idle"])], ["oracle (foresight)", *figure_cells(summary["oracle"])]]
     print(summary["task"], aligned([["", *figure_headers(summary["currency"])], *rows]), sep="\n")
     print(f"No plan's objective is below {summary['oracle']['bound']:.6f}.")
-    if task.is_trace:
+    if episodes.task.is_trace:
         print("grid draw (kW):", *(f"{grid_kw:.6g}" for grid_kw in slots["grid_kw"]))

@@ -7,9 +7,8 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from ..problem import Floats, check_number
+from ..problem import Floats, Ints, check_number
 
-Ints = NDArray[np.int64]
 MINUTE_NS = 60 * 10**9
 HOUR_NS = 60 * MINUTE_NS
 

@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from ..problem import Floats
-from .calendar import HOUR_NS, Ints
+from ..problem import Floats, Ints
+from .calendar import HOUR_NS
 
 ALWAYS_DEAD_HOURS = 18.0
 SUSPECT_ZERO_HOURS = 2.0

@@ -1,16 +1,19 @@
 """A home's demand on a calendar, its usable days and their splits."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import cached_property, partial
 from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ..problem import Floats
-from .calendar import Calendar, Ints
+from ..problem import Floats, Ints
+from .calendar import Calendar
 
 SPLITS = ("train", "validation", "test")
 MIN_DAYS_TO_SPLIT = 5
+BUNDLED, MARKOV, METERED, TRACE = "bundled", "synthetic-markov", "metered", "trace"
 APPLIANCES = ("kitchen", "laundry", "heating")
 _BUNDLED_FILE = Path(__file__).parent / "bundled" / "uci_household.npz"
 
@@ -27,6 +30,8 @@ class Home:
         target_kw: the known mean of a generated home.
         notes: what a user should know about how the data was read.
         zone: the name of its clock; empty where the user gave none.
+        origin: the kind of source that it came from.
+        read_appliances: gives each labelled appliance's kW, for a home that has sub-meters.
     """
 
     name: str
@@ -37,6 +42,12 @@ class Home:
     target_kw: float | None = None
     notes: tuple[str, ...] = ()
     zone: str = "UTC"
+    origin: str = METERED
+    read_appliances: Callable[[], dict[str, Floats]] = dict
+
+    @cached_property
+    def appliances_kw(self) -> dict[str, Floats]:
+        return self.read_appliances()
 
     @property
     def usable_days(self) -> Ints:
@@ -84,12 +95,14 @@ def bundled_home(step_minutes: int) -> Home:
     calendar = Calendar.steady("2006-12-16", demand_kw.size * step_minutes // 1440, step_minutes)
     validation, test = calendar.dates.searchsorted(np.array(["2009-01-01", "2010-01-01"], "datetime64[D]"))
     gaps = calendar.days_with(np.isnan(demand_kw))
-    return Home("the bundled home", calendar, demand_kw, {"gaps": gaps}, (int(validation), int(test)))
+    starts, appliances = (int(validation), int(test)), partial(_bundled_appliances_kw, step_minutes)
+    return Home(
+        "the bundled home", calendar, demand_kw, {"gaps": gaps}, starts, origin=BUNDLED, read_appliances=appliances
+    )
 
 
-def bundled_appliance_kw(appliance: str, step_minutes: int) -> Floats:
-    """One of the bundled home's sub-meters, on the same calendar."""
-    return _bundled_means(f"{appliance}_wh", step_minutes) * 60 / 1000
+def _bundled_appliances_kw(step_minutes: int) -> dict[str, Floats]:
+    return {name: _bundled_means(f"{name}_wh", step_minutes) * 60 / 1000 for name in APPLIANCES}
 
 
 def _bundled_means(column: str, step_minutes: int) -> Floats:

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..problem import Floats
 from .calendar import Calendar
-from .home import Home
+from .home import MARKOV, Home
 
 BASE_KW = 0.25
 # Power in kW, mean hours on, mean hours off. Every combination draws another total, so demand tells the state.
@@ -58,4 +58,5 @@ def markov_home(step_minutes: int) -> Home:
         chain.demand_kw[np.array(states).T.ravel()],
         split_starts=(TRAIN_DAYS, TRAIN_DAYS + VALIDATION_DAYS),
         target_kw=float(chain.share @ chain.demand_kw),
+        origin=MARKOV,
     )

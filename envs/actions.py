@@ -2,33 +2,33 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 from gymnasium import spaces
 
-from ..problem import Battery, Floats, Pick
+from ..problem import Floats, Parameters, Pick
 
 ACTIONS = ("normalized", "grid_kw", "discrete")
 MAX_REQUEST_KW = 1e12  # keeps an infinite request finite when the battery is infinite too
 SLOPE = 0.25  # of the request at action 0, in typical demands
 
 
-def requested_kw(level: Any, net_kw: Any, typical_kw: float, reach_kw: float, minimum: Pick, maximum: Pick) -> Any:
+def requested_kw(action: Any, net_kw: Any, typical_kw: float, reach_kw: float, minimum: Pick, maximum: Pick) -> Any:
     """The draw that a normalized action in [−1, 1] asks for.
 
     0 asks for the typical demand R, which is already a fair policy. −1 asks for the least possible. 1 asks for 2R, or
     for X + `reach_kw` if that is more. The curve between is a cubic, flat around 0, so that exploring is cheap.
     """
     slope_kw = SLOPE * typical_kw
-    cube = level * level * level
+    cube = action * action * action
     up = maximum(cube, 0.0)
     rise_kw = maximum(net_kw + reach_kw - typical_kw, typical_kw)
     fall_kw = typical_kw - minimum(net_kw, 0.0)
-    return typical_kw + (level - cube) * slope_kw + up * rise_kw + (cube - up) * fall_kw
+    return typical_kw + (action - cube) * slope_kw + up * rise_kw + (cube - up) * fall_kw
 
 
-def level_at(share: Any, slope: Any = SLOPE) -> Floats:
+def action_at(share: Any, slope: Any = SLOPE) -> Floats:
     """The action whose request lies this share of the way from R to the highest request, or to the lowest if negative.
 
     It is the real root of slope·a + (1 − slope)·a³ = share.
@@ -38,7 +38,15 @@ def level_at(share: Any, slope: Any = SLOPE) -> Floats:
 
 
 # Evenly spaced in kW from 0 to 2R, while demand is low.
-DISCRETE_LEVELS = level_at(np.linspace(-1.0, 1.0, 21)).round(12)
+DISCRETE_ACTIONS = action_at(np.linspace(-1.0, 1.0, 21)).round(12)
+
+
+def reach_kw_of(parameters: Parameters, typical_kw: float, step_hours: float) -> float:
+    """How far above the demand the highest action asks."""
+    fill_kw = parameters.capacity_kwh / (step_hours * parameters.charge_efficiency)
+    return max(
+        min(parameters.max_charge_kw, fill_kw) if math.isfinite(parameters.max_charge_kw) else 0.0, typical_kw / 2
+    )
 
 
 @dataclass(frozen=True)
@@ -49,12 +57,6 @@ class Actions:
     typical_kw: float
     reach_kw: float
 
-    @classmethod
-    def of(cls, mode: str, typical_kw: float, battery: Battery, step_hours: float) -> Self:
-        fill_kw = battery.capacity_kwh / (step_hours * battery.charge_efficiency)
-        reach_kw = min(battery.max_charge_kw, fill_kw) if math.isfinite(battery.max_charge_kw) else 0.0
-        return cls(mode, typical_kw, max(reach_kw, typical_kw / 2))
-
     @property
     def limit(self) -> float:
         """Continuous actions are clipped to ± this."""
@@ -62,14 +64,14 @@ class Actions:
 
     def space(self, has_solar: bool) -> spaces.Space[Any]:
         if self.mode == "discrete":
-            return spaces.Discrete(DISCRETE_LEVELS.size)
+            return spaces.Discrete(DISCRETE_ACTIONS.size)
         if self.mode == "grid_kw":
             high_kw = max(50 * self.typical_kw, 2 * self.reach_kw)
             return spaces.Box(-high_kw if has_solar else 0.0, high_kw, (1,), np.float64)
         return spaces.Box(-1.0, 1.0, (1,), np.float32)
 
     def check(self, actions: Any, batch_shape: tuple[int, ...]) -> Floats:
-        """Return the actions as flat levels in [−1, 1], or as kW. Raise if they are misshapen or not numbers."""
+        """Return the actions as flat values in [−1, 1], or as kW. Raise if they are misshapen or not numbers."""
         try:
             array = np.asarray(actions)
         except (TypeError, ValueError, RuntimeError):
@@ -84,11 +86,11 @@ class Actions:
             raise ValueError("action must be a number; got NaN")
         if self.mode != "discrete":
             return np.maximum(np.minimum(values, self.limit, out=values), -self.limit, out=values)
-        wrong = (values < 0) | (values >= DISCRETE_LEVELS.size) | (values != values.round())
+        wrong = (values < 0) | (values >= DISCRETE_ACTIONS.size) | (values != values.round())
         if wrong.any():
-            top = DISCRETE_LEVELS.size - 1
+            top = DISCRETE_ACTIONS.size - 1
             raise ValueError(f"a discrete action must be a whole number from 0 to {top}; got {values[wrong][0]:g}")
-        return DISCRETE_LEVELS[values.astype(int)]
+        return DISCRETE_ACTIONS[values.astype(int)]
 
     def to_kw(self, actions: Any, net_kw: Floats) -> Floats:
         """The draws that a batch of actions request."""
@@ -100,7 +102,7 @@ class Actions:
     def highest_kw(self, net_kw: Floats) -> Floats:
         """The most that any action can request."""
         return self.to_kw(
-            np.full(net_kw.shape, DISCRETE_LEVELS.size - 1 if self.mode == "discrete" else np.inf), net_kw
+            np.full(net_kw.shape, DISCRETE_ACTIONS.size - 1 if self.mode == "discrete" else np.inf), net_kw
         )
 
     def from_kw(self, grid_kw: Floats, net_kw: Floats) -> np.ndarray:
@@ -112,7 +114,7 @@ class Actions:
             np.copysign(1.0, wanted_kw), net_kw, self.typical_kw, self.reach_kw, np.minimum, np.maximum
         )
         span_kw = np.abs(end_kw - self.typical_kw)
-        level = level_at(wanted_kw / span_kw, SLOPE * self.typical_kw / span_kw)
+        action = action_at(wanted_kw / span_kw, SLOPE * self.typical_kw / span_kw)
         if self.mode == "discrete":
-            return ((DISCRETE_LEVELS[1:] + DISCRETE_LEVELS[:-1]) / 2).searchsorted(level)
-        return level.astype(np.float32)[:, None]
+            return ((DISCRETE_ACTIONS[1:] + DISCRETE_ACTIONS[:-1]) / 2).searchsorted(action)
+        return action.astype(np.float32)[:, None]

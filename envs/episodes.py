@@ -1,68 +1,148 @@
-"""A split's episodes as flat tables, so that a step is a lookup and a little arithmetic."""
+"""Episodes: what the keywords of `gym.make` come to, and what everything above works on."""
 
-from dataclasses import dataclass
-from typing import Self
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, fields, replace
+from functools import cached_property
+from typing import Any, Self
 
 import numpy as np
 
-from ..data.calendar import Ints
+from ..data.home import Home
+from ..data.sources import Sources
+from ..data.splits import Stretch, split_by_date
 from ..data.timeline import Timeline
-from ..problem import Floats
-from .observations import TIME_LEFT, TIME_OF_DAY, Observations, Scales, observe
+from ..problem import Battery, Floats, Ints, Parameters, Trace, check_choice
+from .actions import Actions, reach_kw_of
+from .observations import Scales
+from .registration import PRESETS, STANDARD_ID
+from .tables import Tables, tables_of
+from .task import Task
 
-# The columns of `Episodes.slots`. WEIGHT is τ over the episode's mean τ, and LEVEL is Ē.
-NET, PRICE, EXPORT_PRICE, HOURS, WEIGHT, LEVEL = range(6)
+
+@dataclass(frozen=True, eq=False)
+class Episode:
+    """All that defines one episode. It covers the `slots` of its home's timeline."""
+
+    timeline: Timeline
+    slots: slice
+    battery: Battery
+    theta: float
+    scales: Scales
+
+    @cached_property
+    def trace(self) -> Trace:
+        return self.timeline.trace(self.slots.start, self.slots.stop)
+
+    @property
+    def home(self) -> Home:
+        return self.timeline.home
+
+    @property
+    def dates(self) -> np.ndarray:
+        """The date of each slot."""
+        return self.home.calendar.dates[self.home.calendar.day[self.slots]]
+
+    @property
+    def clock_hour(self) -> Floats:
+        return self.home.calendar.clock_hour[self.slots]
+
+    @property
+    def appliances_kw(self) -> dict[str, Floats]:
+        """What each labelled appliance drew; empty for a home with no sub-meters."""
+        return {name: kw[self.slots] for name, kw in self.home.appliances_kw.items()}
 
 
 @dataclass(frozen=True, eq=False)
 class Episodes:
-    """Each episode has a row for each slot, then one for its end, where HOURS is 0.
+    """One split of a task, in order of date."""
 
-    Attributes:
-        starts: each episode's first row, then the number of rows.
-    """
-
-    starts: Ints
-    slots: Floats
-    observations: Observations
+    task: Task
+    stretch: Stretch
 
     @classmethod
-    def cut(cls, timeline: Timeline, spans: Ints, observation: str, scales: Scales, publish_hour: float) -> Self:
-        """`spans` has a row for each episode: its first slot in the timeline, and the one after its last."""
-        lengths = spans[:, 1] - spans[:, 0]
-        starts = np.concatenate([[0], np.cumsum(lengths + 1)])
-        first, end = np.repeat(spans, lengths + 1, axis=0).T
-        slot = np.minimum(first + np.arange(starts[-1]) - np.repeat(starts[:-1], lengths + 1), end - 1)
-        ends = starts[1:] - 1
+    def of(cls, timeline: Timeline | None = None, /, **keywords: Any) -> Self:
+        task = Task.of(keywords)
+        timeline = timeline or task.sources.timeline()
+        return cls(task, split_by_date(timeline, task.split, task.episode_days, task.typical_kw))
 
-        observations = observe(timeline, slot, first, end, observation, scales, publish_hour)
-        hours, net_kw = timeline.home.calendar.hours[slot], timeline.net_kw[slot]
-        observations[ends, TIME_LEFT] = 0.0
-        observations[ends, TIME_OF_DAY] = np.minimum(observations[ends, TIME_OF_DAY] + hours[ends] / 24, 1.0)
-        hours[ends] = 0.0
+    @classmethod
+    def of_id(cls, env_id: str = STANDARD_ID, /, **keywords: Any) -> Self:
+        return cls.of(**PRESETS[check_choice("env", env_id, PRESETS)] | keywords)
 
-        total_hours = np.add.reduceat(hours, starts[:-1])
-        level_kw = np.add.reduceat(hours * net_kw, starts[:-1]) / total_hours
-        if timeline.home.target_kw is not None:
-            level_kw[:] = timeline.home.target_kw
-        uneven = np.maximum.reduceat(
-            np.abs(hours - hours[np.repeat(starts[:-1], lengths + 1)]) * (hours > 0), starts[:-1]
-        )
-        mean_hours = np.where(uneven > 0, total_hours / lengths, hours[starts[:-1]])  # so equal slots weigh exactly 1
-        weight = hours / np.repeat(mean_hours, lengths + 1)
-        columns = [net_kw, timeline.price[slot], timeline.export_price[slot], hours, weight]
-        slots = np.stack([*columns, np.repeat(level_kw, lengths + 1)], axis=1)
-        for table in (starts, slots, observations):
-            table.flags.writeable = False
-        return cls(starts, slots, observations)
+    def replace(self, **changes: Any) -> Self:
+        """The episodes of the same task with some keywords changed."""
+        has_same_data = not any(each.name in changes for each in fields(Sources))
+        return self.of(self.timeline if has_same_data else None, **self.task.keywords | changes)
+
+    def training(self) -> Self:
+        """What an agent may be fitted on."""
+        task = Task.of(self.task.keywords | {"split": "train"})
+        return replace(self, task=task, stretch=self.stretch.training(task.episode_days))
+
+    def on(self, timeline: Timeline) -> Self:
+        """The same episodes and scales, taken from another timeline on the same calendar."""
+        return replace(self, stretch=replace(self.stretch, timeline=timeline))
 
     def __len__(self) -> int:
-        return self.starts.size - 1
+        return len(self.stretch.spans)
 
+    def __getitem__(self, index: int) -> Episode:
+        return self._all[index]
 
-def spans_of(timeline: Timeline, days: Ints, episode_days: int) -> Ints:
-    """Cut each run of consecutive days into episodes that do not overlap. Left-over days are not used."""
-    runs = np.split(days, np.flatnonzero(np.diff(days) > 1) + 1)
-    firsts = np.concatenate([run[: max(run.size - episode_days + 1, 0) : episode_days] for run in runs])
-    day_starts = timeline.home.calendar.day_starts
-    return np.stack([day_starts[firsts], day_starts[firsts + episode_days]], axis=1)
+    def __iter__(self) -> Iterator[Episode]:
+        return iter(self._all)
+
+    def __deepcopy__(self, memo: Any) -> Self:
+        return self
+
+    @cached_property
+    def _all(self) -> list[Episode]:
+        battery, theta, spans = self.task.battery, self.task.theta, self.stretch.spans.tolist()
+        return [Episode(self.timeline, slice(*span), battery, theta, self.scales) for span in spans]
+
+    @property
+    def timeline(self) -> Timeline:
+        return self.stretch.timeline
+
+    @property
+    def home(self) -> Home:
+        return self.timeline.home
+
+    @property
+    def traces(self) -> list[Trace]:
+        return [episode.trace for episode in self]
+
+    @property
+    def lengths(self) -> Ints:
+        """The number of slots in each episode."""
+        return np.diff(self.stretch.spans)[:, 0]
+
+    @property
+    def dates(self) -> list[str]:
+        """The first day of each episode; empty text for a bare Trace."""
+        return ["" if self.task.is_trace else str(episode.dates[0]) for episode in self]
+
+    @property
+    def parameters(self) -> Parameters:
+        return Parameters.of(self.task.battery, self.task.theta)
+
+    @cached_property
+    def scales(self) -> Scales:
+        calendar, typical_kw, capacity_kwh = self.home.calendar, self.stretch.typical_kw, self.parameters.capacity_kwh
+        return Scales(
+            storage_kwh=capacity_kwh if 0 < capacity_kwh < math.inf else 24 * typical_kw,
+            typical_kw=typical_kw,
+            reach_kw=reach_kw_of(self.parameters, typical_kw, calendar.step_hours),
+            typical_price=self.stretch.typical_price,
+            episode_hours=float(calendar.edges_hours[-1]) if self.task.is_trace else 24.0 * self.task.episode_days,
+            step_hours=calendar.step_hours,
+        )
+
+    @property
+    def actions(self) -> Actions:
+        return Actions(self.task.action, self.scales.typical_kw, self.scales.reach_kw)
+
+    @cached_property
+    def tables(self) -> Tables:
+        return tables_of(self.task, self.stretch, self.parameters, self.scales)

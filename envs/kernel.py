@@ -1,54 +1,49 @@
-"""The vector environment's step: the same functions as the single one's, compiled into one loop."""
+"""The vector environment's step: the single one's transition, compiled into one loop."""
 
 import numpy as np
 
-from ..data.calendar import Ints
-from ..problem import Floats, Limits, battery_step, slot_cost, slot_objective
+from ..problem import Floats, Ints
 from ..problem.compiling import compiled
+from ..problem.transition import TRANSITION, parameters_at, slot_at, transition
 from .actions import requested_kw
-from .observations import Observations
+from .observations import STORED, Observations, Scales
+
+_STORAGE, _TYPICAL, _REACH = map(Scales._fields.index, ("storage_kwh", "typical_kw", "reach_kw"))
 
 
-@compiled(requested_kw, battery_step, slot_cost, slot_objective)
+@compiled(*TRANSITION, requested_kw, forceinline=True, _nrt=False)
 def step_all(
     values: Floats,
-    row: Ints,
-    stored_kwh: Floats,
-    slots: Floats,
-    table: Observations,
-    limits: Limits,
-    constants: tuple[float, float, float, float, float],
     in_kw: bool,
+    state: tuple[Ints, Ints, Floats],
+    tables: tuple[Floats, Observations, Floats, Floats],
     observations: Observations,
     figures: Floats,
     terminated: np.ndarray,
 ) -> int:
-    """Advance `row` and `stored_kwh`, and fill the last three arrays. Return how many envs were at their end.
+    """Advance each env's state, and fill the last three arrays. Return how many envs were at their end.
 
     `figures` gets a row for the reward, then one for each of `INFO_KEYS`.
     """
-    wear, theta, storage_kwh, typical_kw, reach_kw = constants
+    (indexes, rows, stored_kwh), (slots, seen, parameters, scales) = state, tables
     n_ended = 0
-    for env in range(row.size):
-        at = row[env]
-        net_kw, price, export_price = slots[at, 0], slots[at, 1], slots[at, 2]
-        hours, weight, level_kw = slots[at, 3], slots[at, 4], slots[at, 5]
-        if hours == 0.0:
+    for env in range(rows.size):
+        episode, row = np.uint64(indexes[env]), np.uint64(rows[env])  # unsigned, so no test for a negative index
+        slot, after, request_kw = slot_at(slots, row), row + np.uint64(1), values[env]
+        if slot.hours == 0.0:
             n_ended += 1
-            terminated[env] = False
-            for figure in range(figures.shape[0]):
-                figures[figure, env] = 0.0
+            terminated[env], figures[:, env] = False, 0.0
             continue
-        request_kw = values[env] if in_kw else requested_kw(values[env], net_kw, typical_kw, reach_kw, min, max)
-        grid_kw, after_kwh, drain_kw = battery_step(request_kw, net_kw, stored_kwh[env], hours, limits, min, max)
-        cost = slot_cost(grid_kw, drain_kw, price, export_price, wear, max)
-        reward = -weight * slot_objective(grid_kw, cost, level_kw, theta)
-        row[env], stored_kwh[env] = at + 1, after_kwh
-        terminated[env] = slots[at + 1, 3] == 0.0
-        observations[env, 0] = after_kwh / storage_kwh
-        for column in range(1, table.shape[1]):
-            observations[env, column] = table[at + 1, column]
-        figures[0, env], figures[1, env], figures[2, env] = reward, grid_kw, after_kwh
-        figures[3, env], figures[4, env], figures[5, env] = net_kw, price, hours
-        figures[6, env], figures[7, env], figures[8, env] = cost, level_kw, weight
+        if not in_kw:
+            typical_kw, reach_kw = scales[episode, _TYPICAL], scales[episode, _REACH]
+            request_kw = requested_kw(request_kw, slot.net_kw, typical_kw, reach_kw, min, max)
+        own = parameters_at(parameters, episode)
+        grid_kw, after_kwh, cost, objective = transition(own, stored_kwh[env], slot, request_kw, min, max)
+        rows[env], stored_kwh[env], terminated[env] = after, after_kwh, slot_at(slots, after).hours == 0.0
+        for column in range(seen.shape[1]):
+            observations[env, column] = seen[after, column]
+        observations[env, STORED] = after_kwh / scales[episode, _STORAGE]
+        figures[0, env], figures[1, env], figures[2, env] = -slot.weight * objective, grid_kw, after_kwh
+        figures[3, env], figures[4, env], figures[5, env] = slot.net_kw, slot.price, slot.hours
+        figures[6, env], figures[7, env], figures[8, env] = cost, slot.target_kw, slot.weight
     return n_ended

@@ -1,16 +1,14 @@
 """What an agent sees. Every number comes from the past, the present or published prices, never from Ē."""
 
-from dataclasses import dataclass
 from itertools import chain
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from gymnasium import spaces
 from numpy.typing import NDArray
 
-from ..data.calendar import Ints
 from ..data.timeline import Timeline
-from ..problem import Floats
+from ..problem import Floats, Ints
 from .summaries import DEMAND_SUMMARIES, PRICE_WINDOWS, RunningMean, demand_summaries, price_summaries
 
 Observations = NDArray[np.float32]
@@ -25,8 +23,9 @@ _RANGES = {"stored": (0, 1), "time_of_day": (0, 1), "time_left": (0, 2), "weeken
 
 
 class Situation(NamedTuple):
-    """The basic part of a batch of observations, back in its units."""
+    """A batch of observations, and their basic part back in its units."""
 
+    observations: np.ndarray
     stored_kwh: Floats
     net_kw: Floats
     price: Floats
@@ -35,19 +34,20 @@ class Situation(NamedTuple):
     mean_kw: Floats
 
 
-@dataclass(frozen=True)
-class Scales:
-    """What observations are divided by. None of it depends on the episode."""
+class Scales(NamedTuple):
+    """The units of an episode's observations and actions. None of them depends on its own demand."""
 
-    storage_kwh: float
-    typical_kw: float
-    typical_price: float
-    episode_hours: float
+    storage_kwh: Any
+    typical_kw: Any
+    reach_kw: Any
+    typical_price: Any
+    episode_hours: Any
+    step_hours: Any
 
     def decode(self, observations: np.ndarray) -> Situation:
         power_kw, price = POWER_UNIT * self.typical_kw, PRICE_UNIT * self.typical_price
         units = [self.storage_kwh, power_kw, price, 24.0, self.episode_hours, power_kw]
-        return Situation(*(observations[:, column].astype(np.float64) * unit for column, unit in enumerate(units)))
+        return Situation(observations, *(observations[:, at].astype(float) * unit for at, unit in enumerate(units)))
 
 
 def observation_space(observation: str, unbounded_battery: bool) -> spaces.Box:

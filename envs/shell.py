@@ -1,11 +1,13 @@
-"""What the single and the vector environment share: their task, and the checks on `reset`."""
+"""What the single and the vector environment share: their episodes, their spaces, and the checks on `reset`."""
 
+import math
 from typing import Any
 
 from gymnasium.error import ResetNeeded
 
 from ..problem import Battery, check_choice
-from .task import Task
+from .episodes import Episodes
+from .observations import observation_space
 
 INFO_KEYS = ("grid_kw", "stored_kwh", "demand_kw", "price", "hours", "cost", "target_kw", "weight")
 
@@ -14,28 +16,34 @@ class NeedsResetError(ResetNeeded, ValueError):
     """No episode is running."""
 
 
-class TaskShell:
-    """Holds a task, and shows the parts of it that users need."""
+class Shell:
+    """Holds a set of episodes, and shows the parts of it that users need."""
 
-    def __init__(self, render_mode: str | None, task: Task | None, keywords: dict[str, Any]) -> None:
+    def __init__(self, render_mode: str | None, episodes: Episodes | None, keywords: dict[str, Any]) -> None:
         self.render_mode = render_mode and check_choice("render_mode", render_mode, ["rgb_array"])
-        self.task = task or Task(**keywords)
+        self.episodes = episodes or Episodes.of(**keywords)
 
     @property
     def battery(self) -> Battery:
-        return self.task.battery
+        return self.episodes.task.battery
 
     @property
     def theta(self) -> float:
-        return self.task.theta
+        return self.episodes.task.theta
 
     @property
     def n_episodes(self) -> int:
-        return len(self.task.spans)
+        return len(self.episodes)
 
     @property
     def observation_names(self) -> tuple[str, ...]:
-        return self.task.observation_names
+        return self.episodes.task.observation_names
+
+    def _new_spaces(self) -> tuple[Any, Any]:
+        task, timeline = self.episodes.task, self.episodes.timeline
+        has_solar = task.sources.solar is not None or bool(timeline.solar_kw.any())
+        seen = observation_space(task.observation, math.isinf(task.battery.capacity_kwh))
+        return seen, self.episodes.actions.space(has_solar)
 
 
 def check_options(options: dict[str, Any] | None, allowed: tuple[str, ...]) -> dict[str, Any]:
@@ -44,11 +52,11 @@ def check_options(options: dict[str, Any] | None, allowed: tuple[str, ...]) -> d
     return options or {}
 
 
-def task_of(env: Any) -> Task:
-    """The task behind an environment, however it is wrapped."""
-    task = env if isinstance(env, Task) else getattr(getattr(env, "unwrapped", None), "task", None)
-    if task is None and hasattr(env, "get_attr") and env.has_attr("task"):  # Stable-Baselines3's vector envs
-        task = env.get_attr("task", 0)[0]
-    if not isinstance(task, Task):
+def episodes_of(env: Any) -> Episodes:
+    """The episodes behind an environment, however it is wrapped."""
+    found = env if isinstance(env, Episodes) else getattr(getattr(env, "unwrapped", None), "episodes", None)
+    if found is None and hasattr(env, "get_attr") and env.has_attr("episodes"):  # Stable-Baselines3's vector envs
+        found = env.get_attr("episodes", 0)[0]
+    if not isinstance(found, Episodes):
         raise ValueError(f'env must be a metergym environment, like gym.make("metergym/PrivacyCost-v0"); got {env!r}')
-    return task
+    return found

@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..data.calendar import Calendar, Ints
-from ..problem import Floats
+from ..data.calendar import Calendar
+from ..problem import Floats, Ints
 
 # Hours after the end of the present slot.
 PRICE_WINDOWS = {

@@ -7,18 +7,17 @@ from gymnasium.utils import seeding
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
-from ..data.calendar import Ints
-from ..problem import check_integer
+from ..problem import Ints, Parameters, check_integer
+from .episodes import Episodes
 from .kernel import step_all
-from .observations import STORED, Observations
-from .shell import INFO_KEYS, NeedsResetError, TaskShell, check_options
-from .task import Task
+from .observations import STORED, Observations, Scales
+from .shell import INFO_KEYS, NeedsResetError, Shell, check_options
 
 _MASK_KEYS = tuple(f"_{key}" for key in INFO_KEYS)
 _DRAWS_AHEAD = 64
 
 
-class PrivacyCostVectorEnv(TaskShell, VectorEnv[Any, Any, Any]):
+class PrivacyCostVectorEnv(Shell, VectorEnv[Any, Any, Any]):
     """The native vector form of `PrivacyCostEnv`. All its envs read one copy of the data.
 
     `reset(seed=s)` seeds env i with s + i. The step after an episode's end ignores the action, pays 0 and starts the
@@ -32,20 +31,18 @@ class PrivacyCostVectorEnv(TaskShell, VectorEnv[Any, Any, Any]):
     }
 
     def __init__(
-        self, task: Task | None = None, /, num_envs: int = 1, render_mode: str | None = None, **keywords: Any
+        self, episodes: Episodes | None = None, /, num_envs: int = 1, render_mode: str | None = None, **keywords: Any
     ) -> None:
         self.num_envs = check_integer("num_envs", num_envs, 1)
-        super().__init__(render_mode, task, keywords)
-        task = self.task
-        self.single_observation_space, self.single_action_space = task.spaces()
+        super().__init__(render_mode, episodes, keywords)
+        self.single_observation_space, self.single_action_space = self._new_spaces()
         self.observation_space = batch_space(self.single_observation_space, num_envs)
         self.action_space = batch_space(self.single_action_space, num_envs)
-        self._episodes = task.episodes
-        scales = (task.scales.storage_kwh, task.actions.typical_kw, task.actions.reach_kw)
-        self._constants = (task.battery.limits, (task.battery.wear_cent_per_kwh, task.theta, *scales))
-        self._started = False
-        self._row = np.zeros(num_envs, np.int64)
-        self._stored_kwh = np.zeros(num_envs)
+        self._tables = tables = self.episodes.tables
+        self._kernel_tables = (tables.slots, tables.observations, tables.parameters, tables.scales)
+        self._actions, self._started = self.episodes.actions, False
+        # Each env's episode, its row in the tables, and its charge.
+        self.indexes, self.rows, self.stored_kwh = *np.zeros((2, num_envs), np.int64), np.zeros(num_envs)
         self._draws_kw: list[list[float]] = [[] for _ in range(num_envs if render_mode else 0)]
         # Each env has a single env's generator, read ahead in blocks to keep Python out of most resets.
         self._generators: list[np.random.Generator | None] = [None] * num_envs
@@ -74,9 +71,9 @@ class PrivacyCostVectorEnv(TaskShell, VectorEnv[Any, Any, Any]):
                 self._generators[env], self._n_used[env] = generator, _DRAWS_AHEAD
         self._started = True
         info = self._restart(mask, self._draw_episodes(envs) if episodes is None else episodes)
-        return self._observe(slice(None)), {**info, "stored_kwh": self._stored_kwh * mask, "_stored_kwh": mask.copy()}
+        return self._observe(slice(None)), {**info, "stored_kwh": self.stored_kwh * mask, "_stored_kwh": mask.copy()}
 
-    def _start(self, episodes: Ints) -> Observations:
+    def start(self, episodes: Ints) -> Observations:
         """`reset` to known episodes, without its checks."""
         self._started = True
         self._restart(np.ones(self.num_envs, bool), episodes)
@@ -85,13 +82,11 @@ class PrivacyCostVectorEnv(TaskShell, VectorEnv[Any, Any, Any]):
     def step(self, actions: Any) -> tuple[Observations, np.ndarray, np.ndarray, np.ndarray, dict[str, Any]]:
         if not self._started:
             raise NeedsResetError("step() was called before an episode; call reset()")
-        n_envs, episodes, action_map = self.num_envs, self._episodes, self.task.actions
-        values = action_map.check(actions, (n_envs,))
-        observations = np.empty((n_envs, episodes.observations.shape[1]), np.float32)
+        n_envs, values = self.num_envs, self._actions.check(actions, (self.num_envs,))
+        observations = np.empty((n_envs, self._tables.observations.shape[1]), np.float32)
         figures, terminated = np.empty((n_envs, 1 + len(INFO_KEYS))).T, np.empty(n_envs, bool)
-        state = (self._row, self._stored_kwh, episodes.slots, episodes.observations)
-        in_kw = action_map.mode == "grid_kw"
-        n_ended = step_all(values, *state, *self._constants, in_kw, observations, figures, terminated)
+        state, in_kw = (self.indexes, self.rows, self.stored_kwh), self._actions.mode == "grid_kw"
+        n_ended = step_all(values, in_kw, state, self._kernel_tables, observations, figures, terminated)
 
         stepped = figures[1 + INFO_KEYS.index("hours")] > 0.0
         info = dict.fromkeys(_MASK_KEYS, stepped)
@@ -101,7 +96,7 @@ class PrivacyCostVectorEnv(TaskShell, VectorEnv[Any, Any, Any]):
         if n_ended:
             envs = np.flatnonzero(~stepped)
             info |= self._restart(~stepped, self._draw_episodes(envs)) | {"_stored_kwh": np.ones(n_envs, bool)}
-            info["stored_kwh"][envs] = self._stored_kwh[envs]
+            info["stored_kwh"][envs] = self.stored_kwh[envs]
             observations[envs] = self._observe(envs)
         return observations, figures[0], terminated, np.zeros(n_envs, bool), info
 
@@ -111,9 +106,8 @@ class PrivacyCostVectorEnv(TaskShell, VectorEnv[Any, Any, Any]):
             return None
         from .render import draw_so_far
 
-        episodes = self._episodes.starts.searchsorted(self._row, side="right") - 1
-        pairs = zip(episodes, self._draws_kw, strict=True)
-        return tuple(draw_so_far(self.task.traces[episode], self.battery, draws_kw) for episode, draws_kw in pairs)
+        pairs = zip((self.episodes[index] for index in self.indexes), self._draws_kw, strict=True)
+        return tuple(draw_so_far(episode.trace, episode.battery, draws_kw) for episode, draws_kw in pairs)
 
     def _one_each(self, name: str, value: Any) -> list[Any]:
         values = [value] * self.num_envs if np.ndim(value) == 0 else list(value)
@@ -130,16 +124,14 @@ class PrivacyCostVectorEnv(TaskShell, VectorEnv[Any, Any, Any]):
         return (draws * self.n_episodes).astype(np.int64)
 
     def _restart(self, mask: np.ndarray, episodes: Ints) -> dict[str, Any]:
-        self._row[mask] = self._episodes.starts[episodes]
-        self._stored_kwh[mask] = self.battery.initial_kwh
+        self.indexes[mask], self.rows[mask] = episodes, self._tables.starts[episodes]
+        self.stored_kwh[mask] = Parameters(*self._tables.parameters.T).initial_kwh[episodes]
         for draws_kw, restarts in zip(self._draws_kw, mask, strict=False):
             if restarts:
                 draws_kw.clear()
-        indexes = np.zeros(self.num_envs, np.int64)
-        indexes[mask] = episodes
-        return {"episode_index": indexes, "_episode_index": mask}
+        return {"episode_index": self.indexes * mask, "_episode_index": mask}
 
     def _observe(self, envs: Ints | slice) -> Observations:
-        observations = self._episodes.observations[self._row[envs]]
-        observations[:, STORED] = self._stored_kwh[envs] / self.task.scales.storage_kwh
+        observations = self._tables.observations[self.rows[envs]]
+        observations[:, STORED] = self.stored_kwh[envs] / Scales(*self._tables.scales.T).storage_kwh[self.indexes[envs]]
         return observations

@@ -3,15 +3,3 @@
 from .plan import Plan
 from .replanning import best_draw, cost_to_go, first_draws
 from .solving import METHODS, pareto, reference_plan, solve, solve_many
-
-__all__ = [
-    "METHODS",
-    "Plan",
-    "best_draw",
-    "cost_to_go",
-    "first_draws",
-    "pareto",
-    "reference_plan",
-    "solve",
-    "solve_many",
-]

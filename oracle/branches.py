@@ -5,10 +5,9 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..problem import Battery, Floats, Limits, Trace
+from ..problem import Floats, Parameters, Trace
 
 Slots = tuple[Floats, Floats, Floats, Floats]  # net_kw, price, export_price, hours
-Settings = tuple[Limits, float, float]  # the battery's limits, its wear, and θ
 # The lowest and highest draw in kW, the kWh stored for each further kWh drawn, and that kWh's price.
 Branch = tuple[float, float, float, float]
 
@@ -21,16 +20,15 @@ def price_weight(theta: float) -> float:
     return (1.0 - theta) / (2.0 * max(theta, SMALLEST_THETA))
 
 
-def is_ideal(settings: Settings) -> bool:
+def is_ideal(parameters: Parameters) -> bool:
     """Whether this is the paper's battery, with no power limit, loss or wear."""
-    limits, wear_cent_per_kwh, _ = settings
-    return limits[1] == limits[2] == math.inf and limits[3] == limits[4] == 1.0 and wear_cent_per_kwh == 0.0
+    is_unlimited = parameters.max_charge_kw == parameters.max_discharge_kw == math.inf
+    is_lossless = parameters.charge_efficiency == parameters.discharge_efficiency == 1.0
+    return is_unlimited and is_lossless and parameters.wear_cent_per_kwh == 0.0
 
 
-def unpack(trace: Trace, battery: Battery, theta: float) -> tuple[Slots, Settings]:
-    """A problem as the plain tuples that compiled code takes."""
-    slots = (trace.net_kw, trace.price, trace.export_price, trace.hours)
-    return slots, (battery.limits, battery.wear_cent_per_kwh, theta)
+def slots_of(trace: Trace) -> Slots:
+    return trace.net_kw, trace.price, trace.export_price, trace.hours
 
 
 def plain(values: ArrayLike) -> Floats:
@@ -40,15 +38,13 @@ def plain(values: ArrayLike) -> Floats:
     return array
 
 
-def slot_branches(
-    net_kw: float, price: float, export_price: float, limits: Limits, wear_cent_per_kwh: float
-) -> tuple[Branch, Branch]:
+def slot_branches(net_kw: float, price: float, export_price: float, parameters: Parameters) -> tuple[Branch, Branch]:
     """Split a slot's possible draws into two ranges, within each of which charge and cost are linear in the draw.
 
     The upper range charges from the grid. The lower one discharges or, under a solar surplus, stores what would be
     exported. A range that is not needed has no width.
     """
-    _, max_charge_kw, max_discharge_kw, charge_efficiency, discharge_efficiency = limits
+    _, _, max_charge_kw, max_discharge_kw, charge_efficiency, discharge_efficiency, wear_cent_per_kwh = parameters[:7]
     highest_kw = net_kw + max_charge_kw
     if net_kw < 0.0:
         turn_kw = min(highest_kw, 0.0)

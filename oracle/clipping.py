@@ -9,8 +9,8 @@ import math
 
 import numpy as np
 
-from ..problem import Floats
-from .branches import Branch, Settings, Slots, is_ideal, price_weight, slot_branches
+from ..problem import Floats, Parameters
+from .branches import Branch, Slots, is_ideal, price_weight, slot_branches
 from .knots import HIGH, LOW, Knot, Queue, exchange, extend, gap, insert, new_queue, read, remove
 
 KNOTS_PER_SLOT = 4
@@ -18,45 +18,45 @@ KNOTS_PER_SLOT = 4
 _PLAIN_MIN_THETA, _PLAIN_MIN_KWH, _PLAIN_MAX_KWH = 1e-3, 1e-3, 1e3
 
 
-def ramp(branch: Branch, level_kw: float, hours: float) -> tuple[Knot, float]:
+def ramp(branch: Branch, target_kw: float, hours: float) -> tuple[Knot, float]:
     """The level at which the draw starts to climb through a branch, and how much higher it stops."""
     from_kw, to_kw, rate, price = branch
     if rate == 1.0:
-        return (price, from_kw - level_kw, hours), to_kw - from_kw
-    return (price / rate, (from_kw - level_kw) / rate, hours * rate * rate), (to_kw - from_kw) / rate
+        return (price, from_kw - target_kw, hours), to_kw - from_kw
+    return (price / rate, (from_kw - target_kw) / rate, hours * rate * rate), (to_kw - from_kw) / rate
 
 
-def upper_ramp(lower: Branch, upper: Branch, level_kw: float, hours: float, weight: float) -> tuple[Knot, float, bool]:
+def upper_ramp(lower: Branch, upper: Branch, target_kw: float, hours: float, weight: float) -> tuple[Knot, float, bool]:
     """The upper branch's ramp, and whether the slot is convex.
 
     If it is not, the ramp would start before the lower one ends. Delaying it gives a convex slot that never
     understates the cost of charging.
     """
-    start, width = ramp(upper, level_kw, hours)
+    start, width = ramp(upper, target_kw, hours)
     if lower[1] > lower[0] and width > 0.0:
-        lower_end, _ = ramp((lower[1], lower[1], lower[2], lower[3]), level_kw, hours)
+        lower_end, _ = ramp((lower[1], lower[1], lower[2], lower[3]), target_kw, hours)
         if gap(start, lower_end, weight) < 0.0:
             return (lower_end[0], lower_end[1], start[2]), width, False
     return start, width, True
 
 
 def find_clips(
-    slots: Slots, level_kw: float, initial_kwh: float, settings: Settings, rows: Floats, table: Floats
+    slots: Slots, target_kw: float, initial_kwh: float, parameters: Parameters, rows: Floats, table: Floats
 ) -> bool:
     """Write each slot's empty and full level into its column of `table`. Tell whether every slot is convex."""
     net_kw, price, export_price, hours = slots
-    limits, wear, theta = settings
-    capacity_kwh, weight = limits[0], price_weight(theta)
+    theta = parameters.theta
+    capacity_kwh, weight = parameters.capacity_kwh, price_weight(theta)
     has_plain_slots = (
-        is_ideal(settings) and theta >= _PLAIN_MIN_THETA and _PLAIN_MIN_KWH < capacity_kwh < _PLAIN_MAX_KWH
+        is_ideal(parameters) and theta >= _PLAIN_MIN_THETA and _PLAIN_MIN_KWH < capacity_kwh < _PLAIN_MAX_KWH
     )
     queue = new_queue(KNOTS_PER_SLOT * len(net_kw))
     least_kwh = most_kwh = initial_kwh  # the function's two ends
     flat_slope, is_convex, i = math.inf, True, 0
     while i < len(net_kw):
-        lower, upper = slot_branches(net_kw[i], price[i], export_price[i], limits, wear)
+        lower, upper = slot_branches(net_kw[i], price[i], export_price[i], parameters)
         drain_kwh = hours[i] * (net_kw[i] - lower[0]) * lower[2]
-        start, width, slot_is_convex = upper_ramp(lower, upper, level_kw, hours[i], weight)
+        start, width, slot_is_convex = upper_ramp(lower, upper, target_kw, hours[i], weight)
         # With a finite battery the ramp may end once it has overfilled it. That keeps every sum small.
         width = min(width, (capacity_kwh + drain_kwh) / start[2] + 1.0)
         end = (start[0], start[1] + width, -start[2])
@@ -66,7 +66,7 @@ def find_clips(
         flat_slope = min(flat_slope, 0.5 * start[2])
         if lower[1] > lower[0]:
             queue = insert(rows, queue, start, weight)
-            start, lower_width = ramp(lower, level_kw, hours[i])
+            start, lower_width = ramp(lower, target_kw, hours[i])
             queue = insert(rows, queue, (start[0], start[1] + lower_width, -start[2]), weight)
             most_kwh += start[2] * lower_width
 
@@ -81,7 +81,7 @@ def find_clips(
         table[0, i], table[1, i], table[2, i], table[3, i] = empty[0], empty[1], full[0], full[1]
         i += 1
         if has_plain_slots and least_kwh == 0.0 and queue[2] == 0:
-            i, queue, shortest_hours = _clip_plain_slots(slots, i, level_kw, weight, rows, queue, table)
+            i, queue, shortest_hours = _clip_plain_slots(slots, i, target_kw, weight, rows, queue, table)
             flat_slope = min(flat_slope, 0.5 * shortest_hours)
     return is_convex or capacity_kwh == 0.0
 
@@ -111,7 +111,7 @@ def _clip(
 
 
 def _clip_plain_slots(
-    slots: Slots, i: int, level_kw: float, weight: float, rows: Floats, queue: Queue, table: Floats
+    slots: Slots, i: int, target_kw: float, weight: float, rows: Floats, queue: Queue, table: Floats
 ) -> tuple[int, Queue, float]:
     """A short cut for the usual slot of the paper's problem, whose ramp is one straight line from empty to full.
 
@@ -125,9 +125,9 @@ def _clip_plain_slots(
     shortest_hours = math.inf
     while i < len(net_kw):
         j = np.uint64(i)
-        if net_kw[j] < 0.0 or gap(empty, (price[j], -level_kw, 0.0), weight) < 0.0:
+        if net_kw[j] < 0.0 or gap(empty, (price[j], -target_kw, 0.0), weight) < 0.0:
             break
-        idle = (price[j], net_kw[j] - level_kw, 0.0)
+        idle = (price[j], net_kw[j] - target_kw, 0.0)
         queue, empty = _slide(rows, queue, LOW, empty, hours[j] * gap(idle, empty, weight), hours[j], weight)
         queue, full = _slide(rows, queue, HIGH, full, hours[j] * gap(full, idle, weight), hours[j], weight)
         table[0, j], table[1, j], table[2, j], table[3, j] = empty[0], empty[1], full[0], full[1]

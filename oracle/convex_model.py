@@ -19,7 +19,7 @@ _TOLERANCE = 1e-10
 
 def solve_with_cvxpy(trace: Trace, battery: Battery, theta: float) -> Plan:
     """Solve a convex problem with Clarabel. At θ = 0 further solves pick the flattest of the cheapest plans."""
-    net_kw, hours, level_kw = trace.net_kw, trace.hours, trace.level_kw
+    net_kw, hours, target_kw = trace.net_kw, trace.hours, trace.level_kw
     grid_kw, stored_kwh = cp.Variable(len(trace)), cp.Variable(len(trace))
     lowest_kw = np.maximum(net_kw - battery.max_discharge_kw, np.minimum(net_kw, 0.0))
     constraints: list[Any] = [grid_kw >= lowest_kw, stored_kwh >= 0]
@@ -29,7 +29,7 @@ def solve_with_cvxpy(trace: Trace, battery: Battery, theta: float) -> Plan:
         constraints.append(stored_kwh <= battery.capacity_kwh)
 
     fill_kw: Any = grid_kw - net_kw
-    variance: Any = hours @ square(grid_kw - level_kw)
+    variance: Any = hours @ square(grid_kw - target_kw)
     cost: Any = (hours * trace.price) @ grid_kw
     if (net_kw < 0).any():
         # Under a surplus that the battery cannot take in whole, the home exports whatever it does.
@@ -45,7 +45,7 @@ def solve_with_cvxpy(trace: Trace, battery: Battery, theta: float) -> Plan:
         fill_kw = in_kw * battery.charge_efficiency - out_kw / battery.discharge_efficiency
         cost += battery.wear_cent_per_kwh / battery.discharge_efficiency * (hours @ out_kw)
         # This is (Y − Ē)² + 2·in·out. In a convex problem the added term makes doing both at once a loss.
-        idle_kw = net_kw - level_kw
+        idle_kw = net_kw - target_kw
         variance = hours @ (square(idle_kw + in_kw) + square(idle_kw - out_kw) - idle_kw**2)
     before_kwh = hstack([np.array([battery.initial_kwh]), stored_kwh])[:-1]
     balance = stored_kwh == before_kwh + multiply(hours, fill_kw)
@@ -53,7 +53,7 @@ def solve_with_cvxpy(trace: Trace, battery: Battery, theta: float) -> Plan:
 
     if theta > 0:
         least = _minimise(theta * variance + (1 - theta) * cost, constraints)
-        water_level = level_kw + np.reshape(balance.dual_value, -1) / (2 * theta)
+        water_level = target_kw + np.reshape(balance.dual_value, -1) / (2 * theta)
     else:
         least = _minimise(cost, constraints)
         _flatten(variance, cost, least, constraints)

@@ -2,13 +2,14 @@
 
 from dataclasses import replace
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..problem import Battery, Floats, Trace, check_integer, check_number
+from ..problem import Battery, Floats, Parameters, Trace, check_integer, check_number
 from ..problem.checks import check_slots
-from .branches import plain, unpack
+from .branches import plain, slots_of
 from .solving import can_be_unbounded, check_problem
 from .value_functions import play, read_off, value_functions
 from .water_filling import fill, fill_first_slots, workspace
@@ -45,10 +46,10 @@ def best_draw(trace: Trace, battery: Battery, theta: float, slot: int, stored_kw
     theta = check_problem(trace, battery, theta)
     slot = check_integer("slot", slot, 0, len(trace) - 1)
     stored_kwh = check_number("stored_kwh", stored_kwh, 0.0, battery.capacity_kwh)
-    (net_kw, price, export_price, hours), settings = unpack(trace, battery, theta)
-    rest = (net_kw[slot:], price[slot:], export_price[slot:], hours[slot:])
+    rest: Any = tuple(column[slot:] for column in slots_of(trace))
+    from_here = tuple(Parameters.of(battery, theta)._replace(initial_kwh=stored_kwh))
     table = np.empty((4, len(trace) - slot))
-    is_convex = fill(rest, trace.level_kw, stored_kwh, settings, workspace(len(trace)), table)[0]
+    is_convex = fill(rest, trace.level_kw, from_here, workspace(len(trace)), table)[0]
     if is_convex:
         return float(table[0, 0])
     values = _recent_value_functions(trace, battery, theta)
@@ -61,7 +62,7 @@ def first_draws(
     export_price: ArrayLike,
     hours: ArrayLike,
     n_slots: ArrayLike,
-    level_kw: ArrayLike,
+    target_kw: ArrayLike,
     stored_kwh: ArrayLike,
     battery: Battery,
     theta: float,
@@ -76,8 +77,8 @@ def first_draws(
         battery = replace(battery, max_charge_kw=_FALLBACK_CHARGE_KW)
     forecasts = (plain(net_kw), plain(price), plain(export_price), plain(hours))
     n_rows, most_slots = forecasts[0].shape
-    settings = (battery.limits, battery.wear_cent_per_kwh, float(theta))
+    parameters = Parameters.of(battery, float(theta))
     lengths, rows, table = np.array(n_slots, dtype=np.int64), workspace(most_slots), np.empty((4, most_slots))
     grid_kw = np.empty(n_rows)
-    fill_first_slots(forecasts, lengths, plain(level_kw), plain(stored_kwh), settings, rows, table, grid_kw)
+    fill_first_slots(forecasts, lengths, plain(target_kw), plain(stored_kwh), parameters, rows, table, grid_kw)
     return grid_kw

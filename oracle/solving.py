@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..problem import Battery, Floats, Trace, check_choice, check_theta
-from .branches import SMALLEST_THETA, plain, unpack
+from ..problem import Battery, Floats, Parameters, Trace, check_choice, check_theta
+from .branches import SMALLEST_THETA, plain, slots_of
 from .plan import Plan
 from .value_functions import solve_by_value_functions
 from .water_filling import fill, fill_many, workspace
@@ -40,10 +40,9 @@ def solve(trace: Trace, battery: Battery, theta: float = 0.9, method: str = "exa
     """
     theta = check_problem(trace, battery, theta)
     check_choice("method", method, METHODS)
-    slots, settings = unpack(trace, battery, theta)
     n_slots = trace.hours.size
     table = np.empty((4, n_slots))
-    sums = fill(slots, trace.level_kw, battery.initial_kwh, settings, workspace(n_slots), table)
+    sums = fill(slots_of(trace), trace.level_kw, Parameters.values_of(battery, theta), workspace(n_slots), table)
     if method == "exact":
         return _finish(trace, battery, theta, table, sums)
     if not sums[0]:
@@ -124,13 +123,13 @@ def _check_settings(battery: Any, theta: Any) -> float:
 
 def _solve_chunk(traces: list[Trace], battery: Battery, theta: float) -> list[Plan]:
     """Fill all the traces in one compiled call, during which other threads run freely."""
-    columns = zip(*(unpack(trace, battery, theta)[0] for trace in traces), strict=True)
+    columns = zip(*map(slots_of, traces), strict=True)
     net_kw, price, export_price, hours = (plain(np.concatenate(column)) for column in columns)
     lengths = [len(trace) for trace in traces]
-    edges, level_kw = np.cumsum([0, *lengths]), np.array([trace.level_kw for trace in traces])
+    edges, target_kw = np.cumsum([0, *lengths]), np.array([trace.level_kw for trace in traces])
     tables, sums = np.empty(4 * edges[-1]), np.empty((len(traces), 4))
-    joined, settings = (net_kw, price, export_price, hours), unpack(traces[0], battery, theta)[1]
-    fill_many(joined, edges, level_kw, battery.initial_kwh, settings, workspace(max(lengths)), tables, sums)
+    joined, values = (net_kw, price, export_price, hours), Parameters.values_of(battery, theta)
+    fill_many(joined, edges, target_kw, values, workspace(max(lengths)), tables, sums)
     return [
         _finish(trace, battery, theta, tables[4 * start : 4 * stop].reshape(4, -1), trace_sums)
         for trace, (start, stop), trace_sums in zip(traces, pairwise(edges.tolist()), sums.tolist(), strict=True)

@@ -11,9 +11,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..problem import Battery, Floats, Trace, battery_step, measure, slot_cost, slot_objective
+from ..problem import Battery, Floats, Parameters, Trace, battery_step, measure, slot_cost, slot_objective
 from ..problem.compiling import compiled
-from .branches import Branch, Settings, Slots, price_weight, slot_branches, unpack
+from .branches import Branch, Slots, price_weight, slot_branches, slots_of
 from .pieces import PIECE_FUNCTIONS, Piece, get, lower_onto, part, put, simplify, slope_at, value_at, where_slope_is
 from .plan import Plan
 
@@ -42,9 +42,9 @@ def value_functions(trace: Trace, battery: Battery, theta: float) -> ValueFuncti
     top_kwh, reach_kwh = _charges_that_matter(trace, battery, theta)
     values = ValueFunctions(np.empty(((max_pieces + 1) * n_slots + 1, 5)), np.zeros(n_slots + 2, np.int64), top_kwh)
     scale = (trace.hours * slot_objective(trace.net_kw, abs(trace.net_kw * trace.price), trace.level_kw, theta)).sum()
-    slots, settings = unpack(trace, battery, theta)
+    slots, parameters = slots_of(trace), Parameters.of(battery, theta)
     precision = (_ROUNDING * max(scale, 1e-9), max_pieces)
-    _sweep_back(slots, trace.level_kw, settings, reach_kwh, precision, values, np.empty((4, 64 * max_pieces, 5)))
+    _sweep_back(slots, trace.level_kw, parameters, reach_kwh, precision, values, np.empty((4, 64 * max_pieces, 5)))
     return values
 
 
@@ -60,8 +60,8 @@ def play(
 ) -> tuple[Floats, Floats]:
     """The best draw in each of some consecutive slots, and the charge after it."""
     table = np.empty((2, len(slots)))
-    columns, settings = unpack(trace, battery, theta)
-    _play(columns, trace.level_kw, settings, values, slots.start, stored_kwh, table)
+    columns, parameters = slots_of(trace), Parameters.of(battery, theta)
+    _play(columns, trace.level_kw, parameters, values, slots.start, stored_kwh, table)
     return table[0], table[1]
 
 
@@ -91,18 +91,20 @@ def _charges_that_matter(trace: Trace, battery: Battery, theta: float) -> tuple[
     return full_kwh, full_kwh
 
 
-def _move_cost(branch: Branch, slots: Slots, i: int, level_kw: float, settings: Settings, top_kwh: float) -> Piece:
+def _move_cost(branch: Branch, slots: Slots, i: int, target_kw: float, parameters: Parameters, top_kwh: float) -> Piece:
     """τ·objective on one branch, as a function of the kWh that the slot takes out of the store."""
     from_kw, to_kw, rate, unit_price = branch
-    net_kw, hours, theta = slots[0][i], slots[3][i], settings[2]
-    kwh_per_kw = hours * rate
-    to_kw = max(min(to_kw, net_kw + top_kwh / kwh_per_kw), from_kw)
-    cost = slot_cost(to_kw, max(net_kw - to_kw, 0.0) * rate, slots[1][i], slots[2][i], settings[1], max)
+    net_kw, price, export_price, hours = slots
+    theta = parameters.theta
+    kwh_per_kw = hours[i] * rate
+    to_kw = max(min(to_kw, net_kw[i] + top_kwh / kwh_per_kw), from_kw)
+    drain_kw = max(net_kw[i] - to_kw, 0.0) * rate
+    cost = slot_cost(to_kw, drain_kw, price[i], export_price[i], parameters.wear_cent_per_kwh, max)
     return (
-        kwh_per_kw * (net_kw - to_kw),
-        kwh_per_kw * (net_kw - from_kw),
-        hours * slot_objective(to_kw, cost, level_kw, theta),
-        -(2.0 * theta * (to_kw - level_kw) + (1.0 - theta) * unit_price) / rate,
+        kwh_per_kw * (net_kw[i] - to_kw),
+        kwh_per_kw * (net_kw[i] - from_kw),
+        hours[i] * slot_objective(to_kw, cost, target_kw, theta),
+        -(2.0 * theta * (to_kw - target_kw) + (1.0 - theta) * unit_price) / rate,
         theta / (kwh_per_kw * rate),
     )
 
@@ -182,27 +184,27 @@ _kernel = compiled(
 @_kernel
 def _sweep_back(
     slots: Slots,
-    level_kw: float,
-    settings: Settings,
+    target_kw: float,
+    parameters: Parameters,
     reach_kwh: Floats,
     precision: tuple[float, int],
     values: ValueFunctions,
     work: Floats,
 ) -> None:
     pieces, ends, top_kwh = values
-    limits, wear, _ = settings
+    net_kw, price, export_price, _ = slots
     least_tolerance, max_pieces = precision
     best, rival, run, spare = work[0], work[1], work[2], work[3]
-    n_slots, tolerance = len(slots[0]), least_tolerance
+    n_slots, tolerance = len(net_kw), least_tolerance
     put(pieces, ends[n_slots + 1], (0.0, reach_kwh[n_slots], 0.0, 0.0, 0.0))
     ends[n_slots] = 1
     for i in range(n_slots - 1, -1, -1):
         later, size = pieces[ends[i + 2] : ends[i + 1]], 0
-        lower, upper = slot_branches(slots[0][i], slots[1][i], slots[2][i], limits, wear)
+        lower, upper = slot_branches(net_kw[i], price[i], export_price[i], parameters)
         # The first branch taken includes idling, so it covers every charge.
         for branch in (lower, upper):
             if branch[1] > branch[0] or (size == 0 and upper[1] == upper[0]):
-                move = _move_cost(branch, slots, i, level_kw, settings, reach_kwh[i + 1])
+                move = _move_cost(branch, slots, i, target_kw, parameters, reach_kwh[i + 1])
                 rival_size = _best_with_move(later, move, top_kwh[i], rival, run, spare)
                 size = lower_onto(best, size, rival, rival_size, spare)
         size = simplify(best, size, tolerance)
@@ -221,8 +223,8 @@ def _sweep_back(
 @_kernel
 def _play(
     slots: Slots,
-    level_kw: float,
-    settings: Settings,
+    target_kw: float,
+    parameters: Parameters,
     values: ValueFunctions,
     start: int,
     stored_kwh: float,
@@ -230,16 +232,15 @@ def _play(
 ) -> None:
     net_kw, price, export_price, hours = slots
     pieces, ends, top_kwh = values
-    limits, wear, _ = settings
     for i in range(start, start + table.shape[1]):
         later = pieces[ends[i + 2] : ends[i + 1]]
         least, request_kw = math.inf, net_kw[i]
-        for branch in slot_branches(net_kw[i], price[i], export_price[i], limits, wear):
-            move = _move_cost(branch, slots, i, level_kw, settings, later[-1, 1])
+        for branch in slot_branches(net_kw[i], price[i], export_price[i], parameters):
+            move = _move_cost(branch, slots, i, target_kw, parameters, later[-1, 1])
             total, taken_kwh = _best_move(later, move, min(stored_kwh, top_kwh[i]))
             if total < least:
                 least, request_kw = total, net_kw[i] - taken_kwh / (hours[i] * branch[2])
-        grid_kw, stored_kwh, _ = battery_step(request_kw, net_kw[i], stored_kwh, hours[i], limits, min, max)
+        grid_kw, stored_kwh, _ = battery_step(request_kw, net_kw[i], stored_kwh, hours[i], parameters, min, max)
         table[0, i - start], table[1, i - start] = grid_kw, stored_kwh
 
 

@@ -9,9 +9,9 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from ..problem import Floats, battery_step, slot_cost, slot_objective
+from ..problem import Floats, Parameters, battery_step, slot_cost, slot_objective
 from ..problem.compiling import compiled
-from .branches import Settings, Slots, is_ideal, price_weight, slot_branches
+from .branches import Slots, is_ideal, price_weight, slot_branches
 from .clipping import CLIPPING_FUNCTIONS, KNOTS_PER_SLOT, find_clips, ramp, upper_ramp
 from .knots import QUEUE_FUNCTIONS, Knot, gap, queue_rows
 
@@ -45,56 +45,58 @@ def _clips(table: Floats, i: int) -> tuple[Knot, Knot]:
     return (table[0, j], table[1, j], 0.0), (table[2, j], table[3, j], 0.0)
 
 
-def _draw_at(level: Knot, slots: Slots, i: int, level_kw: float, settings: Settings) -> tuple[float, float]:
+def _draw_at(level: Knot, slots: Slots, i: int, target_kw: float, parameters: Parameters) -> tuple[float, float]:
     """Equation (11): slot i's draw at a water level, and the rate at which it fills the store, both in kW."""
     net_kw, price, export_price, hours = slots
-    limits, wear, theta = settings
+    theta = parameters.theta
     j, weight = np.uint64(i), price_weight(theta)
-    lower, branch = slot_branches(net_kw[j], price[j], export_price[j], limits, wear)
-    start, _, _ = upper_ramp(lower, branch, level_kw, hours[j], weight)
+    lower, branch = slot_branches(net_kw[j], price[j], export_price[j], parameters)
+    start, _, _ = upper_ramp(lower, branch, target_kw, hours[j], weight)
     if lower[1] > lower[0] and (gap(level, start, weight) <= 0.0 or branch[1] == branch[0]):
         branch = lower
-        start, _ = ramp(lower, level_kw, hours[j])
+        start, _ = ramp(lower, target_kw, hours[j])
     from_kw, to_kw, rate, _ = branch
     grid_kw = min(from_kw + rate * max(gap(level, start, weight), 0.0), to_kw)
     return grid_kw, rate * (grid_kw - net_kw[j])
 
 
-def _walk_back(slots: Slots, level_kw: float, settings: Settings, table: Floats) -> None:
+def _walk_back(slots: Slots, target_kw: float, parameters: Parameters, table: Floats) -> None:
     """Replace the clipping levels in `table` by each slot's draw, rate of filling and water level."""
-    net_kw, price, theta = slots[0], slots[1], settings[2]
-    weight, has_one_branch = price_weight(theta), is_ideal(settings)
-    level, origin_kw = (0.0, 0.0, 0.0), level_kw if theta > 0.0 else math.nan
+    (net_kw, price, _, _), theta = slots, parameters.theta
+    weight, has_one_branch = price_weight(theta), is_ideal(parameters)
+    level, origin_kw = (0.0, 0.0, 0.0), target_kw if theta > 0.0 else math.nan
     stop = len(net_kw)
     while stop > 0:
         level, start = _stretch(level, stop, table, weight)
         for i in range(start, stop):
             j = np.uint64(i)
             if has_one_branch and net_kw[j] >= 0.0:  # equation (11) as the paper has it
-                grid_kw = max(gap(level, (price[j], -level_kw, 0.0), weight), 0.0)
+                grid_kw = max(gap(level, (price[j], -target_kw, 0.0), weight), 0.0)
                 table[0, j], table[1, j] = grid_kw, grid_kw - net_kw[j]
             else:
-                table[0, j], table[1, j] = _draw_at(level, slots, i, level_kw, settings)
+                table[0, j], table[1, j] = _draw_at(level, slots, i, target_kw, parameters)
             table[2, j] = origin_kw + weight * level[0] + level[1]
         stop = start
 
 
-def _add_up(slots: Slots, level_kw: float, stored_kwh: float, settings: Settings, table: Floats) -> Sums:
+def _add_up(slots: Slots, target_kw: float, stored_kwh: float, parameters: Parameters, table: Floats) -> Sums:
     """Replace the rates of filling in `table` by the charge, and sum (1), (2) and (5)."""
     net_kw, price, export_price, hours = slots
-    limits, wear, theta = settings
+    theta = parameters.theta
     variance = cost = objective = 0.0
     for i in range(len(net_kw)):
         grid_kw, after_kwh, drain_kw = table[0, i], stored_kwh + hours[i] * table[1, i], max(-table[1, i], 0.0)
         rounding_kwh = _ROUNDING * (stored_kwh + hours[i] * abs(grid_kw))
-        if not rounding_kwh < after_kwh < limits[0]:  # the battery's step removes any rounding beyond empty or full
-            grid_kw, after_kwh, drain_kw = battery_step(grid_kw, net_kw[i], stored_kwh, hours[i], limits, min, max)
+        if (
+            not rounding_kwh < after_kwh < parameters.capacity_kwh
+        ):  # the battery's step removes any rounding beyond empty or full
+            grid_kw, after_kwh, drain_kw = battery_step(grid_kw, net_kw[i], stored_kwh, hours[i], parameters, min, max)
             table[0, i], after_kwh = grid_kw, after_kwh if after_kwh > rounding_kwh else 0.0
         table[1, i] = stored_kwh = after_kwh
-        cent_per_hour = slot_cost(grid_kw, drain_kw, price[i], export_price[i], wear, max)
-        variance += hours[i] * slot_objective(grid_kw, 0.0, level_kw, 1.0)
+        cent_per_hour = slot_cost(grid_kw, drain_kw, price[i], export_price[i], parameters.wear_cent_per_kwh, max)
+        variance += hours[i] * slot_objective(grid_kw, 0.0, target_kw, 1.0)
         cost += hours[i] * cent_per_hour
-        objective += hours[i] * slot_objective(grid_kw, cent_per_hour, level_kw, theta)
+        objective += hours[i] * slot_objective(grid_kw, cent_per_hour, target_kw, theta)
     return True, variance, cost, objective
 
 
@@ -110,54 +112,57 @@ _kernel = compiled(
 
 
 @_kernel
-def fill(slots: Slots, level_kw: float, initial_kwh: float, settings: Settings, rows: Floats, table: Floats) -> Sums:
-    """Write the draws, charges and water levels into the first three of the four rows of `table`."""
-    if not find_clips(slots, level_kw, initial_kwh, settings, rows, table):
+def fill(slots: Slots, target_kw: float, values: tuple[float, ...], rows: Floats, table: Floats) -> Sums:
+    """Write the draws, charges and water levels into the first three of the four rows of `table`.
+
+    `values` are the `Parameters` as a plain tuple, which numba takes in faster.
+    """
+    parameters = Parameters(*values)
+    if not find_clips(slots, target_kw, parameters.initial_kwh, parameters, rows, table):
         return False, 0.0, 0.0, 0.0
-    _walk_back(slots, level_kw, settings, table)
-    return _add_up(slots, level_kw, initial_kwh, settings, table)
+    _walk_back(slots, target_kw, parameters, table)
+    return _add_up(slots, target_kw, parameters.initial_kwh, parameters, table)
 
 
 @_kernel
 def fill_many(
     joined: Slots,
     edges: NDArray[np.int64],
-    level_kw: Floats,
-    initial_kwh: float,
-    settings: Settings,
+    target_kw: Floats,
+    values: tuple[float, ...],
     rows: Floats,
     tables: Floats,
     sums: Floats,
 ) -> None:
     """Call `fill` on traces that lie end to end, as their tables do."""
     net_kw, price, export_price, hours = joined
-    for k in range(len(level_kw)):
+    for k in range(len(target_kw)):
         start, stop = edges[k], edges[k + 1]
         slots = (net_kw[start:stop], price[start:stop], export_price[start:stop], hours[start:stop])
         table = tables[4 * start : 4 * stop].reshape((4, stop - start))
-        sums[k, 0], sums[k, 1], sums[k, 2], sums[k, 3] = fill(slots, level_kw[k], initial_kwh, settings, rows, table)
+        sums[k, 0], sums[k, 1], sums[k, 2], sums[k, 3] = fill(slots, target_kw[k], values, rows, table)
 
 
 @_kernel
 def fill_first_slots(
     forecasts: Slots,
     n_slots: NDArray[np.int64],
-    level_kw: Floats,
+    target_kw: Floats,
     stored_kwh: Floats,
-    settings: Settings,
+    parameters: Parameters,
     rows: Floats,
     table: Floats,
     grid_kw: Floats,
 ) -> None:
     """Write the first draw of each row's plan into `grid_kw`."""
     net_kw, price, export_price, hours = forecasts
-    weight = price_weight(settings[2])
+    weight = price_weight(parameters.theta)
     for k in range(len(n_slots)):
         n = n_slots[k]
         slots = (net_kw[k, :n], price[k, :n], export_price[k, :n], hours[k, :n])
-        find_clips(slots, level_kw[k], stored_kwh[k], settings, rows, table)
-        level, stop = (0.0, 0.0, 0.0), len(slots[0])
+        find_clips(slots, target_kw[k], stored_kwh[k], parameters, rows, table)
+        level, stop = (0.0, 0.0, 0.0), n
         while stop > 0:
             level, stop = _stretch(level, stop, table, weight)
-        request_kw, _ = _draw_at(level, slots, 0, level_kw[k], settings)
-        grid_kw[k] = battery_step(request_kw, net_kw[k, 0], stored_kwh[k], hours[k, 0], settings[0], min, max)[0]
+        request_kw, _ = _draw_at(level, slots, 0, target_kw[k], parameters)
+        grid_kw[k] = battery_step(request_kw, net_kw[k, 0], stored_kwh[k], hours[k, 0], parameters, min, max)[0]

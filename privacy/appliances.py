@@ -7,10 +7,10 @@ from sklearn.ensemble import HistGradientBoostingClassifier
 from sklearn.metrics import roc_auc_score
 from threadpoolctl import threadpool_limits
 
-from ..data.calendar import Ints
-from ..data.home import APPLIANCES, bundled_appliance_kw
-from ..envs.task import Task
-from ..problem import Floats
+from ..data.home import APPLIANCES
+from ..envs.describing import episode_noun
+from ..envs.episodes import Episodes
+from ..problem import Floats, Ints
 
 RUNNING_KW = 0.25  # above the refrigerator, which shares the laundry's sub-meter
 # Running slots are rare, so a sample that holds most of them teaches nearly as much as all the slots.
@@ -33,13 +33,13 @@ class Attack:
         description: the days used, in words.
     """
 
-    def __init__(self, task: Task, own_days: bool = False) -> None:
-        if task.sources.load is not None:
-            raise NoAttackError(f"{task.timeline.home.name} has no sub-meters to say when an appliance truly ran")
-        self.training = None if own_days or task.split in ("train", "all") else task.training()
-        spans = task.spans if self.training is None else np.concatenate([self.training.spans, task.spans])
-        n_learned = len(spans) * 3 // 5 if self.training is None else len(self.training.spans)
-        noun, n_scored = task.episode_noun, len(spans) - n_learned
+    def __init__(self, episodes: Episodes, own_days: bool = False) -> None:
+        if not episodes.home.appliances_kw:
+            raise NoAttackError(f"{episodes.home.name} has no sub-meters to say when an appliance truly ran")
+        self.training = None if own_days or episodes.task.split in ("train", "all") else episodes.training()
+        watched = [*(self.training or []), *episodes]
+        n_learned = len(watched) * 3 // 5 if self.training is None else len(self.training)
+        noun, n_scored = episode_noun(episodes), len(watched) - n_learned
         if not n_learned:
             raise NoAttackError(f"it needs at least 2 {noun}s, one to learn from and one to be scored on")
         self.description = (
@@ -48,16 +48,15 @@ class Attack:
             else f"The attacker learns from {n_learned} training {noun}s and is scored on {n_scored} others."
         )
 
-        lengths = spans[:, 1] - spans[:, 0]
-        self._edges = np.concatenate([[0], lengths.cumsum()])
-        self._step_hours = task.step_hours
-        slots = np.concatenate([np.arange(first, end) for first, end in spans])
-        self._clock_hour, self._price = task.timeline.home.calendar.clock_hour[slots], task.timeline.price[slots]
-        step_minutes = round(task.step_hours * 60)
-        self._running = {name: bundled_appliance_kw(name, step_minutes)[slots] > RUNNING_KW for name in APPLIANCES}
+        self._edges = np.cumsum([0, *(len(episode.trace) for episode in watched)])
+        self._step_hours = episodes.scales.step_hours
+        self._clock_hour = np.concatenate([episode.clock_hour for episode in watched])
+        self._price = np.concatenate([episode.trace.price for episode in watched])
+        labels_kw = [episode.appliances_kw for episode in watched]
+        self._running = {name: np.concatenate([kw[name] for kw in labels_kw]) > RUNNING_KW for name in APPLIANCES}
 
         generator, boundary = np.random.default_rng(0), self._edges[n_learned]
-        self._scored = np.sort(boundary + generator.permutation(slots.size - boundary)[:_MOST_SCORED_SLOTS])
+        self._scored = np.sort(boundary + generator.permutation(self._price.size - boundary)[:_MOST_SCORED_SLOTS])
         shuffled = generator.permutation(boundary)
         self._learned = {
             name: np.concatenate([shuffled[running[shuffled] == state][:_SLOTS_PER_CLASS] for state in (False, True)])

@@ -9,13 +9,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..data.calendar import Ints
 from ..data.home import APPLIANCES
-from ..envs.shell import task_of
-from ..envs.task import Task
-from ..problem import Floats
+from ..envs.episodes import Episodes
+from ..envs.trajectories import Trajectories
+from ..problem import Floats, Ints
 from ..scoring.evaluation import name_of
-from ..scoring.playing import _is_bare, play
+from ..scoring.playing import is_bare, play
 from ..scoring.yardstick import yardstick_of
 from .appliances import Attack, NoAttackError
 
@@ -63,44 +62,44 @@ def measure_privacy(agent: Any, env: Any) -> Privacy:
         env: from `gym.make`. The attacker learns from the agent's readings on the training split. If `env` has
             wrappers, or holds training days, it learns from the first 60% of the episodes of `env` instead.
     """
-    task, draws_kw = task_of(env), play(agent, env)
-    observer = Observer(task, own_days=not (env is task or _is_bare(env)))
-    return observer.beside_references([(name_of(agent), observer.watch(agent, task, draws_kw))])
+    played = play(agent, env)
+    gauge = PrivacyGauge(played.episodes, own_days=not (env is played.episodes or is_bare(env)))
+    return gauge.beside_references([(name_of(agent), gauge.watch(agent, played))])
 
 
-class Observer:
+class PrivacyGauge:
     """Measures any number of policies on one task's episodes."""
 
-    def __init__(self, task: Task, own_days: bool = False) -> None:
-        self._task, self._attack = task, None
+    def __init__(self, episodes: Episodes, own_days: bool = False) -> None:
+        self._episodes, self._attack = episodes, None
         self._known: dict[bytes, Measures] = {}
         try:
-            self._attack = Attack(task, own_days)
+            self._attack = Attack(episodes, own_days)
             self._note = self._attack.description
         except NoAttackError as error:
             self._note = f"The attack was skipped: {error}."
 
-    def watch(self, agent: Any, task: Task, draws_kw: list[Floats]) -> Measures:
-        """The measures of an agent that made `draws_kw` on `task`, which may differ in its observation only."""
-        return self._measure(draws_kw, lambda _: play(agent, task.training()))
+    def watch(self, agent: Any, played: Trajectories) -> Measures:
+        """The measures of an agent that played these episodes, under any observation."""
+        return self._measure(played.draws_kw, lambda _: play(agent, played.episodes.training()).draws_kw)
 
     def beside_references(self, agents: Iterable[tuple[str, Measures]]) -> Privacy:
         rows = [
-            (NO_BATTERY, self._measure(_demands_kw(self._task), _demands_kw)),
+            (NO_BATTERY, self._measure(_demands_kw(self._episodes), _demands_kw)),
             *agents,
-            (ORACLE, self._measure(_oracle_draws_kw(self._task), _oracle_draws_kw)),
+            (ORACLE, self._measure(_oracle_draws_kw(self._episodes), _oracle_draws_kw)),
         ]
         if self._attack:
             rows.append((CLOCK_ONLY, _as_columns(self._attack.aucs(None))))
         names, measures = zip(*rows, strict=True)
         return Privacy(pd.DataFrame(list(measures), pd.Index(names, name="name")), self._note)
 
-    def _measure(self, draws_kw: list[Floats], draws_on: Callable[[Task], list[Floats]]) -> Measures:
+    def _measure(self, draws_kw: list[Floats], draws_on: Callable[[Episodes], list[Floats]]) -> Measures:
         readings_kw = _as_metered(draws_kw)
         # Many rules draw the same under either observation, and idle draws what no battery does.
         key = hashlib.sha256(readings_kw.tobytes()).digest()
         if key not in self._known:
-            demands_kw = _demands_kw(self._task)
+            demands_kw = _demands_kw(self._episodes)
             steps_kw = _steps_kw(demands_kw), _steps_kw(draws_kw)
             measures = {
                 "level_bits": mutual_information_bits(_as_metered(demands_kw), readings_kw),
@@ -155,12 +154,12 @@ def _steps_kw(episodes_kw: list[Floats]) -> Floats:
     return _as_metered([np.diff(episode_kw) for episode_kw in episodes_kw])
 
 
-def _demands_kw(task: Task) -> list[Floats]:
-    return [trace.net_kw for trace in task.traces]
+def _demands_kw(episodes: Episodes) -> list[Floats]:
+    return [trace.net_kw for trace in episodes.traces]
 
 
-def _oracle_draws_kw(task: Task) -> list[Floats]:
-    return [plan.grid_kw for plan in yardstick_of(task).oracle]
+def _oracle_draws_kw(episodes: Episodes) -> list[Floats]:
+    return [plan.grid_kw for plan in yardstick_of(episodes).oracle]
 
 
 def _as_columns(areas: Measures) -> Measures:

@@ -1,25 +1,6 @@
-"""The problem itself: a trace, a battery, one step of its physics and the objective. It needs only numpy."""
+"""The problem itself: a trace, a battery, the objective and one transition. It needs only numpy."""
 
-from .battery import Battery, Limits, Pick, battery_step, replay
-from .checks import Floats, check_choice, check_integer, check_number, check_theta
+from .battery import Battery, Parameters, Pick, battery_step, replay
+from .checks import Floats, Ints, check_choice, check_integer, check_number, check_theta
 from .objective import Outcome, measure, slot_cost, slot_objective, slot_terms
 from .trace import Trace
-
-__all__ = [
-    "Battery",
-    "Floats",
-    "Limits",
-    "Outcome",
-    "Pick",
-    "Trace",
-    "battery_step",
-    "check_choice",
-    "check_integer",
-    "check_number",
-    "check_theta",
-    "measure",
-    "replay",
-    "slot_cost",
-    "slot_objective",
-    "slot_terms",
-]

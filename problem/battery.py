@@ -3,15 +3,13 @@
 import math
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from .checks import Floats, check_number
 from .trace import Trace
 
-Limits = tuple[float, float, float, float, float]
 # The physics is written once, for floats, numpy arrays and numba alike. The caller hands in the
 # `minimum` and `maximum` that suit its numbers. Their first argument is never a bare constant.
 Pick = Callable[[Any, Any], Any]
@@ -48,29 +46,40 @@ class Battery:
         values["initial_kwh"] = check_number("initial_kwh", self.initial_kwh, 0.0, self.capacity_kwh)
         values["wear_cent_per_kwh"] = check_number("wear_cent_per_kwh", self.wear_cent_per_kwh, 0.0)
 
-    @cached_property
-    def limits(self) -> Limits:
-        """What `battery_step` needs, as a plain tuple that numba accepts."""
-        return (
-            self.capacity_kwh,
-            self.max_charge_kw,
-            self.max_discharge_kw,
-            self.charge_efficiency,
-            self.discharge_efficiency,
-        )
+
+class Parameters(NamedTuple):
+    """What stays fixed through an episode, in a form that numba accepts. In a batch, a field may be an array."""
+
+    capacity_kwh: Any
+    initial_kwh: Any
+    max_charge_kw: Any
+    max_discharge_kw: Any
+    charge_efficiency: Any
+    discharge_efficiency: Any
+    wear_cent_per_kwh: Any
+    theta: Any
+
+    @classmethod
+    def of(cls, battery: Battery, theta: float = 1.0) -> "Parameters":
+        return cls(*cls.values_of(battery, theta))
+
+    @staticmethod
+    def values_of(battery: Battery, theta: float) -> tuple[float, ...]:
+        return (*vars(battery).values(), theta)
 
 
 def battery_step(
-    request_kw: Any, net_kw: Any, stored_kwh: Any, hours: Any, limits: Limits, minimum: Pick, maximum: Pick
+    request_kw: Any, net_kw: Any, stored_kwh: Any, hours: Any, parameters: Parameters, minimum: Pick, maximum: Pick
 ) -> tuple[Any, Any, Any]:
     """Project a requested draw onto constraints (3), (4) and Y ≥ min(0, X), and move the charge.
 
     Returns:
         The grid draw Y in kW, the charge after the slot in kWh, and the rate at which the store drains in kW.
     """
-    capacity_kwh, max_charge_kw, max_discharge_kw, charge_efficiency, discharge_efficiency = limits
-    room_kw = minimum((capacity_kwh - stored_kwh) / (hours * charge_efficiency), max_charge_kw)
-    reserve_kw = minimum(stored_kwh * discharge_efficiency / hours, max_discharge_kw)
+    capacity_kwh = parameters.capacity_kwh
+    charge_efficiency, discharge_efficiency = parameters.charge_efficiency, parameters.discharge_efficiency
+    room_kw = minimum((capacity_kwh - stored_kwh) / (hours * charge_efficiency), parameters.max_charge_kw)
+    reserve_kw = minimum(stored_kwh * discharge_efficiency / hours, parameters.max_discharge_kw)
     lowest_kw = maximum(net_kw - reserve_kw, minimum(net_kw, 0.0))
     grid_kw = minimum(maximum(lowest_kw, request_kw), net_kw + room_kw)
     fill_kw = maximum(grid_kw - net_kw, 0.0) * charge_efficiency
@@ -81,9 +90,9 @@ def battery_step(
 
 def replay(trace: Trace, battery: Battery, requests_kw: Iterable[float]) -> tuple[Floats, Floats]:
     """The draws that these requests lead to, and the charge before each slot and after the last."""
-    grid_kw, stored_kwh = [], [battery.initial_kwh]
+    grid_kw, stored_kwh, parameters = [], [battery.initial_kwh], Parameters.of(battery)
     for request_kw, net_kw, hours in zip(requests_kw, trace.net_kw.tolist(), trace.hours.tolist(), strict=False):
-        draw_kw, after_kwh, _ = battery_step(request_kw, net_kw, stored_kwh[-1], hours, battery.limits, min, max)
+        draw_kw, after_kwh, _ = battery_step(request_kw, net_kw, stored_kwh[-1], hours, parameters, min, max)
         grid_kw.append(draw_kw)
         stored_kwh.append(after_kwh)
     return np.array(grid_kw), np.array(stored_kwh)

@@ -17,9 +17,9 @@ def slot_cost(
     return import_kw * price + (grid_kw - import_kw) * export_price + drain_kw * wear_cent_per_kwh
 
 
-def slot_objective(grid_kw: Any, cost: Any, level_kw: Any, theta: float) -> Any:
+def slot_objective(grid_kw: Any, cost: Any, target_kw: Any, theta: float) -> Any:
     """One slot's term of (5), for each hour of the slot."""
-    deviation_kw = grid_kw - level_kw
+    deviation_kw = grid_kw - target_kw
     return theta * deviation_kw * deviation_kw + (1.0 - theta) * cost
 
 

@@ -16,10 +16,10 @@ def plot_day(result: Result, episode: int | None = None) -> Figure:
 
     By default it is the episode whose score is nearest the overall score.
     """
-    episodes = result.episodes
+    rows = result.episodes
     if episode is None:
-        episode = int((episodes["score"] - result.score).abs().fillna(np.inf).argmin())
-    row = episodes.iloc[check_integer("episode", episode, 0, len(episodes) - 1)]
+        episode = int((rows["score"] - result.score).abs().fillna(np.inf).argmin())
+    row = rows.iloc[check_integer("episode", episode, 0, len(rows) - 1)]
     slots = result.slots[result.slots["episode"] == episode]
     edges_hours = np.concatenate([[0.0], slots["hours"].cumsum()])
 
@@ -30,14 +30,18 @@ def plot_day(result: Result, episode: int | None = None) -> Figure:
     for prefix, label, color, dashes in lines:
         style: dict[str, Any] = {"color": color, "linestyle": dashes, "linewidth": 1.7}
         power.stairs(slots[f"{prefix}grid_kw"], edges_hours, baseline=None, label=f"grid draw, {label}", **style)
-        charge.plot(edges_hours, [result._task.battery.initial_kwh, *slots[f"{prefix}stored_kwh"]], **style)
+        charge.plot(
+            edges_hours, [result.played.episodes.task.battery.initial_kwh, *slots[f"{prefix}stored_kwh"]], **style
+        )
     price.stairs(slots["price"], edges_hours, baseline=None, color=BLACK, linewidth=1.3)
     score = "" if np.isnan(row["score"]) else f"score {row['score']:.2f}"
     power.set_title(", ".join(filter(None, [row["date"], score])), loc="left")
     power.set(ylabel="power (kW)", xlim=(0, edges_hours[-1]))
     figure.legend(loc="outside upper center", frameon=False, ncols=3)
     charge.set(ylabel="charge\n(kWh)")
-    price.set(ylabel=f"price\n({minor_unit(result._task.timeline.currency)}/kWh)", xlabel="time from midnight (h)")
+    price.set(
+        ylabel=f"price\n({minor_unit(result.played.episodes.timeline.currency)}/kWh)", xlabel="time from midnight (h)"
+    )
     price.margins(y=0.15)
     if 12 <= edges_hours[-1] <= 24 * 15:
         price.set_xticks(np.arange(0, edges_hours[-1] + 0.1, 3 if edges_hours[-1] < 30 else 24))

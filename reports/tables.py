@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 
 import pandas as pd
 
+from ..envs.describing import describe
 from ..scoring.evaluation import Result
 from ..scoring.yardstick import UNDEFINED
 from .style import minor_unit
@@ -50,16 +51,19 @@ def figure_cells(row: Mapping[str, float]) -> list[str]:
 
 def score_table(result: Result) -> str:
     """Idle, the agent and the oracle side by side."""
-    task = result._task
-    labels = {"idle": "idle (never charges)" if task.battery.initial_kwh else "idle", "agent": result.name}
-    rows = [["", *figure_headers(task.timeline.currency), "score", "95% interval"]]
+    episodes = result.played.episodes
+    labels = {"idle": "idle (never charges)" if episodes.task.battery.initial_kwh else "idle", "agent": result.name}
+    rows = [["", *figure_headers(episodes.timeline.currency), "score", "95% interval"]]
     for key, row in result.table.iterrows():
         interval = span(*result.interval) if key == "agent" else ""
         rows.append([labels.get(key, "oracle (foresight)"), *figure_cells(row), number(row["score"]), interval])
-    lines = [task.describe(), aligned(rows)]
+    lines = [describe(episodes), aligned(rows)]
     if math.isnan(result.score):
         lines.append(UNDEFINED.capitalize() + ".")
-    elif task.battery.charge_efficiency * task.battery.discharge_efficiency < 1 or result.bound_gap > 1e-9:
+    elif (
+        episodes.task.battery.charge_efficiency * episodes.task.battery.discharge_efficiency < 1
+        or result.bound_gap > 1e-9
+    ):
         lines.append(f"The oracle's plans lie within {100 * result.bound_gap:.2g}% of the gain that its bound allows.")
     return "\n".join(lines)
 

@@ -5,17 +5,16 @@ import math
 import os
 import pickle
 from pathlib import Path
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ..agents import Agent
-from ..agents.rollout import draws_of
+from ..agents.rollout import play_batch
 from ..data.safe_writing import claim_folder, write_bytes
+from ..envs.episodes import Episodes
 from ..envs.extras import needs_extra
-from ..envs.shell import task_of
-from ..envs.task import Task
+from ..envs.shell import episodes_of
 from ..problem import check_integer
 from .evaluation import Result
 from .playing import play
@@ -66,7 +65,7 @@ class ScoreCallback(BaseCallback):
     ) -> None:
         super().__init__(verbose)
         if env is not None:
-            task_of(env)
+            episodes_of(env)
         self._env, self._every_steps = env, check_integer("every_steps", every_steps, 1)
         self._best_folder = None if save_best is None else claim_folder(Path(save_best))
         self._rows: list[tuple[float, ...]] = []
@@ -78,7 +77,7 @@ class ScoreCallback(BaseCallback):
         return pd.DataFrame(self._rows, columns=_COLUMNS)
 
     def _init_callback(self) -> None:
-        self._task = self._validation_task() if self._env is None else task_of(self._env)
+        self._episodes = self._validation_episodes() if self._env is None else episodes_of(self._env)
         if self._env is not None:
             in_training = getattr(self.training_env.unwrapped, "envs", None)
             if isinstance(in_training, list) and self._env.unwrapped in [each.unwrapped for each in in_training]:
@@ -106,15 +105,15 @@ class ScoreCallback(BaseCallback):
             return
         policy = _Deterministic(self.model)
         in_batch = self._env is None or (self._env.spec is not None and not _active_wrappers(self._env.spec))
-        result = Result(self._task, draws_of(cast(Agent, policy), self._task) if in_batch else play(policy, self._env))
+        result = Result(play_batch(policy, self._episodes) if in_batch else play(policy, self._env))
         row = (steps, result.score, *result.interval, *result.episodes[["variance", "cost"]].mean())
         self._rows.append(row)
         for name, value in zip(_COLUMNS[1:], row[1:], strict=True):
-            self.logger.record(f"{self._task.split}/{name}", float(value))
+            self.logger.record(f"{self._episodes.task.split}/{name}", float(value))
         self.logger.record("time/total_timesteps", steps, exclude="tensorboard")
         self.logger.dump(steps)
         if self.verbose:
-            print(f"step {steps:,}: {self._task.split} score {result.score:.3f}")
+            print(f"step {steps:,}: {self._episodes.task.split} score {result.score:.3f}")
         if result.score > self.best_score:
             self.best_score = result.score
             self._save()
@@ -128,19 +127,19 @@ class ScoreCallback(BaseCallback):
         if normalizer := self.model.get_vec_normalize_env():
             write_bytes(self._best_folder / "vecnormalize.pkl", pickle.dumps(normalizer))  # as its own save() does
 
-    def _validation_task(self) -> Task:
+    def _validation_episodes(self) -> Episodes:
         envs, unknown = self.training_env, []
         while isinstance(envs, VecEnvWrapper):
             unknown += [] if isinstance(envs, _KNOWN_VEC_WRAPPERS) else [type(envs).__name__]
             envs = envs.venv
-        if not envs.has_attr("task"):
+        if not envs.has_attr("episodes"):
             raise ValueError("the model must train on a metergym environment, or ScoreCallback be given one as env")
         if unknown := unknown + _active_wrappers(envs.get_attr("spec", 0)[0]):
             raise ValueError(
                 f"ScoreCallback cannot repeat the training env's {', '.join(unknown)}; "
                 'pass env=gym.make(..., split="validation"), wrapped to the same effect'
             )
-        return task_of(envs.get_attr("task", 0)[0]).replace(split="validation")
+        return episodes_of(envs.get_attr("episodes", 0)[0]).replace(split="validation")
 
 
 def _active_wrappers(spec: Any) -> list[str]:

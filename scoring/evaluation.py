@@ -8,10 +8,10 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..envs.shell import task_of
-from ..envs.task import Task
+from ..envs.describing import describe
+from ..envs.trajectories import Trajectories
 from ..oracle import cost_to_go
-from ..problem import Floats, measure, replay, slot_terms
+from ..problem import Floats, slot_terms
 from .playing import play
 from .yardstick import UNDEFINED, yardstick_of
 
@@ -28,21 +28,20 @@ class Result:
         episodes: a row for each episode. Variance is in kW², cost in cent an hour, and money in whole currency units.
     """
 
-    def __init__(self, task: Task, draws_kw: list[Floats], name: str = "agent") -> None:
-        self.name, self._task, self._draws_kw = name, task, draws_kw
-        self._yardstick = yardstick = yardstick_of(task)
-        pairs = zip(task.traces, draws_kw, strict=True)
-        outcomes = [measure(trace, task.battery, task.theta, grid_kw) for trace, grid_kw in pairs]
-        self._gains = yardstick.idle_objective - [outcome.objective for outcome in outcomes]
-        self.score, self.interval = yardstick.share(self._gains), yardstick.interval(self._gains)
+    def __init__(self, played: Trajectories, name: str = "agent") -> None:
+        self.name, self.played, episodes = name, played, played.episodes
+        self.yardstick = yardstick = yardstick_of(episodes)
+        outcomes = [trajectory.outcome for trajectory in played]
+        self.gains = yardstick.idle_objective - [outcome.objective for outcome in outcomes]
+        self.score, self.interval = yardstick.share(self.gains), yardstick.interval(self.gains)
         self.bound_gap = yardstick.bound_gap
         possible = np.where(yardstick.possible_gain > 1e-12, yardstick.possible_gain, np.nan)
         self.episodes = pd.DataFrame(
             {
                 "episode": np.arange(len(outcomes)),
-                "date": task.dates,
-                "hours": [trace.total_hours for trace in task.traces],
-                "score": self._gains / possible,
+                "date": episodes.dates,
+                "hours": [trace.total_hours for trace in episodes.traces],
+                "score": self.gains / possible,
                 **figures_of(outcomes),
                 **figures_of(yardstick.idle, "idle_"),
                 **figures_of(yardstick.oracle, "oracle_"),
@@ -57,23 +56,24 @@ class Result:
         table = pd.DataFrame(
             {name: [self.episodes[row + name].mean() for row in rows.values()] for name in FIGURES}, list(rows)
         )
-        table["score"] = [0.0 if self._yardstick.is_defined else np.nan, self.score, 1 - self.bound_gap]
+        table["score"] = [0.0 if self.yardstick.is_defined else np.nan, self.score, 1 - self.bound_gap]
         return table
 
     @cached_property
     def slots(self) -> pd.DataFrame:
         """A row for each slot. `demand_kw` is net of solar, and the charges are those after the slot."""
-        task, oracle = self._task, self._yardstick.oracle
-        slot = np.concatenate([np.arange(first, end) for first, end in task.spans])
+        episodes, oracle = self.played.episodes, self.yardstick.oracle
+        given = {"hours": "hours", "demand_kw": "net_kw", "price": "price"}
         return pd.DataFrame(
             {
-                "episode": np.repeat(np.arange(len(task.spans)), np.diff(task.spans)[:, 0]),
-                "clock_hour": task.timeline.home.calendar.clock_hour[slot],
-                "hours": task.timeline.home.calendar.hours[slot],
-                "demand_kw": task.timeline.net_kw[slot],
-                "price": task.timeline.price[slot],
-                "grid_kw": np.concatenate(self._draws_kw),
-                "stored_kwh": np.concatenate([stored_kwh[1:] for stored_kwh in self._charges_kwh]),
+                "episode": np.repeat(np.arange(len(episodes)), episodes.lengths),
+                "clock_hour": np.concatenate([episode.clock_hour for episode in episodes]),
+                **{
+                    key: np.concatenate([getattr(each, name) for each in episodes.traces])
+                    for key, name in given.items()
+                },
+                "grid_kw": np.concatenate(self.played.draws_kw),
+                "stored_kwh": np.concatenate([trajectory.stored_kwh[1:] for trajectory in self.played]),
                 "oracle_grid_kw": np.concatenate([plan.grid_kw for plan in oracle]),
                 "oracle_stored_kwh": np.concatenate([plan.stored_kwh for plan in oracle]),
             }
@@ -85,31 +85,29 @@ class Result:
 
         It is never negative, and an episode's regrets sum to its `objective` minus its `oracle_bound`.
         """
-        battery, theta, regrets = self._task.battery, self._task.theta, []
-        for trace, grid_kw, stored_kwh in zip(self._task.traces, self._draws_kw, self._charges_kwh, strict=True):
-            spent = trace.hours * slot_terms(trace, battery, theta, grid_kw)[2]
-            regrets.append((spent + np.diff(cost_to_go(trace, battery, theta, stored_kwh))) / trace.total_hours)
+        regrets = []
+        for trajectory in self.played:
+            trace, battery, theta = trajectory.episode.trace, trajectory.episode.battery, trajectory.episode.theta
+            spent = trace.hours * slot_terms(trace, battery, theta, trajectory.grid_kw)[2]
+            regrets.append(
+                (spent + np.diff(cost_to_go(trace, battery, theta, trajectory.stored_kwh))) / trace.total_hours
+            )
         regret = np.concatenate(regrets)
         # Only rounding is removed, so that a fault would still show.
-        regret[(regret < 0) & (regret > -1e-10 * np.abs(self._yardstick.idle_objective).max())] = 0.0
+        regret[(regret < 0) & (regret > -1e-10 * np.abs(self.yardstick.idle_objective).max())] = 0.0
         return self.slots[["episode", "clock_hour"]].assign(regret=regret)
 
     @property
     def regret_by_hour(self) -> pd.Series:
         """The score lost in each hour of the day. These sum to 1 − score."""
         lost = np.bincount((self.regret["clock_hour"] + 1e-9).astype(int) % 24, self.regret["regret"], 24)
-        shares = [self._yardstick.share(hour) for hour in lost]
+        shares = [self.yardstick.share(hour) for hour in lost]
         return pd.Series(shares, pd.RangeIndex(24, name="hour"), name="score_lost")
-
-    @cached_property
-    def _charges_kwh(self) -> list[Floats]:
-        pairs = zip(self._task.traces, self._draws_kw, strict=True)
-        return [replay(trace, self._task.battery, grid_kw.tolist())[1] for trace, grid_kw in pairs]
 
     def __repr__(self) -> str:
         low, high = self.interval
-        score = f"score={self.score:.4f}, interval=({low:.4f}, {high:.4f})" if self._yardstick.is_defined else UNDEFINED
-        return f"Result({self.name}: {score}; {self._task.describe()})"
+        score = f"score={self.score:.4f}, interval=({low:.4f}, {high:.4f})" if self.yardstick.is_defined else UNDEFINED
+        return f"Result({self.name}: {score}; {describe(self.played.episodes)})"
 
 
 def figures_of(outcomes: Sequence[Any], prefix: str = "") -> dict[str, Floats]:
@@ -129,8 +127,8 @@ def evaluate(agent: Any, env: Any) -> Result:
             given one observation at a time, and neither rewards nor `info`.
         env: from `gym.make`. Use `split="test"` for final figures and `split="validation"` for tuning.
     """
-    result = Result(task_of(env), play(agent, env), name_of(agent))
-    if not result._yardstick.is_defined:
+    result = Result(play(agent, env), name_of(agent))
+    if not result.yardstick.is_defined:
         warnings.warn(UNDEFINED, stacklevel=2)
     return result
 
@@ -151,8 +149,10 @@ class Comparison(NamedTuple):
 
 def compare(first: Result, second: Result) -> Comparison:
     """Compare two results on the same episodes, paired by episode, which cancels the luck of the days."""
-    one, other = first._yardstick, second._yardstick
-    if first._task.dates != second._task.dates or not np.allclose(one.possible_gain, other.possible_gain, rtol=1e-9):
+    one, other = first.yardstick, second.yardstick
+    if first.played.episodes.dates != second.played.episodes.dates or not np.allclose(
+        one.possible_gain, other.possible_gain, rtol=1e-9
+    ):
         raise ValueError(f"the two results must be of the same task and split; got {first!r} and {second!r}")
-    lead = first._gains - second._gains
+    lead = first.gains - second.gains
     return Comparison(one.share(lead), one.interval(lead))

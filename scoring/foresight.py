@@ -5,7 +5,7 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 
-from ..envs.shell import task_of
+from ..envs.shell import episodes_of
 from ..oracle import best_draw
 
 
@@ -18,7 +18,7 @@ class OracleForesight(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstruct
 
     def __init__(self, env: gym.Env[Any, Any]) -> None:
         gym.utils.RecordConstructorArgs.__init__(self)
-        self._task = task_of(env)
+        self._actions = episodes_of(env).actions
         super().__init__(env)
 
     def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Any, dict[str, Any]]:
@@ -31,9 +31,9 @@ class OracleForesight(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstruct
 
     def _advice(self) -> dict[str, Any]:
         core: Any = self.unwrapped
-        trace, slot = self._task.traces[core._episode], len(core._draws_kw)
+        trace, slot = core.trace, len(core.draws_kw)
         if slot == len(trace):
             return {}
-        grid_kw = best_draw(trace, core.battery, core.theta, slot, core._stored_kwh)
-        action = self._task.actions.from_kw(np.array([grid_kw]), trace.net_kw[slot : slot + 1])[0]
+        grid_kw = best_draw(trace, core.battery, core.theta, slot, core.stored_kwh)
+        action = self._actions.from_kw(np.array([grid_kw]), trace.net_kw[slot : slot + 1])[0]
         return {"foresight_action": action, "foresight_grid_kw": grid_kw}

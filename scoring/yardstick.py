@@ -6,9 +6,10 @@ from functools import lru_cache
 
 import numpy as np
 
-from ..envs.task import Task
+from ..envs.episodes import Episodes
+from ..envs.trajectories import Trajectories
 from ..oracle import Plan, reference_plan, solve_many
-from ..problem import Floats, measure
+from ..problem import Floats
 from .intervals import ratio_interval
 
 UNDEFINED = "the score is undefined, because even the oracle gains nothing over idle on this task"
@@ -41,13 +42,14 @@ class Yardstick:
         return self.share(np.array([plan.objective - plan.bound for plan in self.oracle]))
 
 
+def played_as(episodes: Episodes, plans: list[Plan]) -> Trajectories:
+    return Trajectories(episodes, [plan.grid_kw for plan in plans])
+
+
 @lru_cache(maxsize=4)
-def yardstick_of(task: Task) -> Yardstick:
-    idle = [reference_plan(trace, task.battery, task.theta) for trace in task.traces]
-    oracle = solve_many(task.traces, task.battery, task.theta)
+def yardstick_of(episodes: Episodes) -> Yardstick:
+    idle = [reference_plan(episode.trace, episode.battery, episode.theta) for episode in episodes]
+    oracle = solve_many(episodes.traces, episodes.task.battery, episodes.task.theta)
     # Measured as an agent is, so that idle scores exactly 0.
-    outcomes = [
-        measure(trace, task.battery, task.theta, plan.grid_kw) for trace, plan in zip(task.traces, idle, strict=True)
-    ]
-    idle_objective = np.array([outcome.objective for outcome in outcomes])
+    idle_objective = np.array([each.outcome.objective for each in played_as(episodes, idle)])
     return Yardstick(idle, oracle, idle_objective, idle_objective - np.array([plan.bound for plan in oracle]))

@@ -8,7 +8,7 @@ import pytest
 
 import metergym as mg
 from helpers import MONTH, make, noisy_load, play, sunshine
-from metergym.envs.task import DEFAULTS
+from metergym.envs.task import KEYWORDS
 
 
 def test_neither_charge_nor_capacity_survives_reset():
@@ -70,7 +70,7 @@ CHANGES = {
 }
 
 
-@pytest.mark.parametrize("name", DEFAULTS)
+@pytest.mark.parametrize("name", KEYWORDS)
 def test_every_keyword_changes_something(name):
     base = BASE | {"load": LOAD.tz_localize("UTC"), "solar": None} if name == "timezone" else BASE
     actions = np.tile([-1.0, 1.0, 1.0, 1.0, -1.0], 15)[:, None]

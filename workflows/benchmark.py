@@ -12,9 +12,10 @@ import numpy as np
 import pandas as pd
 
 from ..data.safe_writing import write_csv, write_figure, write_json, write_text
+from ..envs.describing import describe
+from ..envs.episodes import Episodes
 from ..envs.observations import OBSERVATIONS
-from ..envs.task import Task
-from ..privacy.measuring import Measures, Observer, Privacy
+from ..privacy.measuring import Measures, Privacy, PrivacyGauge
 from ..reports.figures import plot_scores
 from ..reports.privacy import privacy_notes, privacy_rows
 from ..reports.tables import benchmark_rows, comparison_rows, markdown, markdown_text
@@ -41,12 +42,12 @@ class Entry:
 
     @property
     def gains(self) -> np.ndarray:
-        return np.mean([result._gains for result in self.results], axis=0)
+        return np.mean([result.gains for result in self.results], axis=0)
 
 
 @dataclass(frozen=True)
 class Benchmark:
-    task: Task
+    episodes: Episodes
     entries: list[Entry]
     table: pd.DataFrame
     comparisons: pd.DataFrame
@@ -54,11 +55,11 @@ class Benchmark:
     privacy: Privacy | None = None
 
     def to_dict(self) -> dict[str, Any]:
-        yardstick = yardstick_of(self.task)
+        yardstick = yardstick_of(self.episodes)
         return {
             "format": BENCHMARK_FORMAT,
-            "task": self.task.describe(),
-            "keywords": with_absolute_paths(self.task.keywords),
+            "task": describe(self.episodes),
+            "keywords": with_absolute_paths(self.episodes.task.keywords),
             "versions": versions(),
             "bound_gap": yardstick.bound_gap,
             "notes": self.notes,
@@ -72,29 +73,29 @@ class Benchmark:
 
 
 def benchmark(
-    task: Task, extra_agents: list[str], progress: Progress | None = None, *, privacy: bool = False
+    episodes: Episodes, extra_agents: list[str], progress: Progress | None = None, *, privacy: bool = False
 ) -> Benchmark:
     """Built-in agents play under both observations, a run under its own, and `module:name` under the task's."""
-    yardstick = yardstick_of(task)
+    yardstick = yardstick_of(episodes)
     if not yardstick.is_defined:
-        raise ValueError(f"{UNDEFINED}: {task.describe()}")
-    entries = _entries(task, extra_agents)
-    tasks = {observation: task.replace(observation=observation) for observation in OBSERVATIONS}
-    observer = Observer(task) if privacy else None
+        raise ValueError(f"{UNDEFINED}: {describe(episodes)}")
+    entries = _entries(episodes, extra_agents)
+    by_observation = {observation: episodes.replace(observation=observation) for observation in OBSERVATIONS}
+    gauge = PrivacyGauge(episodes) if privacy else None
     # Users' agents go first, so that a fault in one shows at once.
     jobs = [(entry, source) for entry in reversed(entries) for source in entry.sources]
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", UserWarning)
         for done, (entry, source) in enumerate(jobs, 1):
-            agent, result = play_named(source, tasks[entry.observation])
+            agent, result = play_named(source, by_observation[entry.observation])
             entry.results.append(result)
-            if observer:
-                entry.privacy.append(observer.watch(agent, result._task, result._draws_kw))
+            if gauge:
+                entry.privacy.append(gauge.watch(agent, result.played))
             if progress:
                 progress(done, len(jobs))
 
-    table = pd.DataFrame([_row(entry, task) for entry in entries])
-    if "causal-optimum" in built_in_for(task):
+    table = pd.DataFrame([_row(entry, episodes) for entry in entries])
+    if "causal-optimum" in built_in_for(episodes):
         table["causal_score"] = table["score"] / table.loc[table["agent"] == "causal-optimum", "score"].iloc[0]
     pairs = [(a, b) for a, b in itertools.permutations(entries, 2) if a.observation == b.observation]
     leads = [
@@ -107,20 +108,20 @@ def benchmark(
         notes.append(
             f"Scores use the oracle's bound. Its plans lie within {100 * yardstick.bound_gap:.2g}% of that gain."
         )
-    return Benchmark(task, entries, table, comparisons, notes, _privacy(observer, entries) if observer else None)
+    return Benchmark(episodes, entries, table, comparisons, notes, _privacy(gauge, entries) if gauge else None)
 
 
-def _privacy(observer: Observer, entries: list[Entry]) -> Privacy:
+def _privacy(gauge: PrivacyGauge, entries: list[Entry]) -> Privacy:
     """A row for each entry, with the mean over its seeds. Idle is there already, as "no battery"."""
-    return observer.beside_references(
+    return gauge.beside_references(
         (f"{entry.agent} ({entry.observation})", pd.DataFrame(entry.privacy).mean().to_dict())
         for entry in entries
         if entry.agent != "idle"
     )
 
 
-def _entries(task: Task, extra_agents: list[str]) -> list[Entry]:
-    built_in = built_in_for(task)
+def _entries(episodes: Episodes, extra_agents: list[str]) -> list[Entry]:
+    built_in = built_in_for(episodes)
     entries = {
         (name, observation): Entry(name, observation, [name]) for name in built_in for observation in OBSERVATIONS
     }
@@ -128,7 +129,7 @@ def _entries(task: Task, extra_agents: list[str]) -> list[Entry]:
     for name in dict.fromkeys(name for name in extra_agents if name not in built_in):
         run = run_named(name)
         if run is None:
-            entries[name, task.observation] = Entry(name, task.observation, [name])
+            entries[name, episodes.task.observation] = Entry(name, episodes.task.observation, [name])
             continue
         record = run.record
         recipe = json.dumps(
@@ -146,8 +147,8 @@ def _entries(task: Task, extra_agents: list[str]) -> list[Entry]:
     return list(entries.values())
 
 
-def _row(entry: Entry, task: Task) -> dict[str, Any]:
-    yardstick, scores = yardstick_of(task), [result.score for result in entry.results]
+def _row(entry: Entry, episodes: Episodes) -> dict[str, Any]:
+    yardstick, scores = yardstick_of(episodes), [result.score for result in entry.results]
     low, high = yardstick.interval(entry.gains)
     return {
         "agent": entry.agent,
@@ -165,17 +166,17 @@ def _row(entry: Entry, task: Task) -> dict[str, Any]:
 def write_benchmark(folder: Path, scored: Benchmark) -> None:
     write_csv(folder / "benchmark.csv", scored.table)
     write_csv(folder / "comparisons.csv", scored.comparisons)
-    episodes = [
+    rows = [
         result.episodes.assign(agent=entry.agent, observation=entry.observation, source=source)
         for entry in scored.entries
         for source, result in zip(entry.sources, entry.results, strict=True)
     ]
-    write_csv(folder / "episodes.csv", pd.concat(episodes))
+    write_csv(folder / "episodes.csv", pd.concat(rows))
     write_json(folder / "benchmark.json", scored.to_dict())
     tables = [markdown(rows) for rows in (benchmark_rows(scored.table), comparison_rows(scored.comparisons, RIVAL))]
     if scored.privacy:
         write_csv(folder / "privacy.csv", scored.privacy.table.reset_index())
         tables += [markdown(privacy_rows(scored.privacy)), markdown_text(" ".join(privacy_notes(scored.privacy)))]
-    paragraphs = [markdown_text(scored.task.describe()), *tables, *map(markdown_text, scored.notes)]
+    paragraphs = [markdown_text(describe(scored.episodes)), *tables, *map(markdown_text, scored.notes)]
     write_text(folder / "benchmark.md", "\n\n".join(paragraphs) + "\n")
-    write_figure(folder / "benchmark.png", plot_scores(scored.table, scored.task.describe()))
+    write_figure(folder / "benchmark.png", plot_scores(scored.table, describe(scored.episodes)))

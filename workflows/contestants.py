@@ -10,16 +10,16 @@ from typing import Any
 from ..agents import BUILT_IN, load_agent
 from ..agents.dynamic import has_causal_optimum
 from ..agents.runs import Run
+from ..envs.episodes import Episodes
 from ..envs.single import PrivacyCostEnv
-from ..envs.task import Task
 from ..scoring.evaluation import Result
 from ..scoring.playing import Progress, play
 
 
-def built_in_for(task: Task) -> list[str]:
+def built_in_for(episodes: Episodes) -> list[str]:
     """The built-in agents that a comparison on this task shows, simplest first."""
     names = ["idle", "random", "constant", "best-effort", "nill", "stepping", "lyapunov", "sdp", "mpc", "pretrained"]
-    return [*names, "causal-optimum"] if has_causal_optimum(task) else names
+    return [*names, "causal-optimum"] if has_causal_optimum(episodes) else names
 
 
 def run_named(name: str) -> Run | None:
@@ -27,11 +27,11 @@ def run_named(name: str) -> Run | None:
     return Run.read(Path(name)) if name not in BUILT_IN and Path(name).is_dir() else None
 
 
-def agent_named(name: str, task: Task, seed: int = 0) -> Any:
+def agent_named(name: str, episodes: Episodes, seed: int = 0) -> Any:
     """In `module:name`, the name is a policy, or a class or function that makes one from its argument `env`."""
     match = re.fullmatch(r"([\w.]+):(\w+)", name)
     if not match or Path(name).is_dir():
-        return load_agent(name, task, seed=seed)
+        return load_agent(name, episodes, seed=seed)
     if "" not in sys.path:
         sys.path.append("")  # last, so that a file here cannot hide an installed library
     try:
@@ -40,15 +40,15 @@ def agent_named(name: str, task: Task, seed: int = 0) -> Any:
         raise ValueError(f"cannot load the agent {name!r}: {error}") from None
     is_factory = inspect.isclass(found) or inspect.isfunction(found)
     if is_factory and "env" in inspect.signature(found).parameters:
-        return found(env=PrivacyCostEnv(task.training()))
+        return found(env=PrivacyCostEnv(episodes.training()))
     return found() if inspect.isclass(found) else found
 
 
-def play_named(name: str, task: Task, seed: int = 0, progress: Progress | None = None) -> tuple[Any, Result]:
+def play_named(name: str, episodes: Episodes, seed: int = 0, progress: Progress | None = None) -> tuple[Any, Result]:
     """The agent and its result. An attacker must watch this very agent on other days, not a second fit of it."""
-    agent = agent_named(name, task, seed)
+    agent = agent_named(name, episodes, seed)
     try:
-        draws_kw = play(agent, task, progress)
+        played = play(agent, episodes, progress)
     except ValueError as error:
         raise ValueError(f"while {name} played: {error}") from error
-    return agent, Result(task, draws_kw, agent.name if Path(name).is_dir() else name)
+    return agent, Result(played, agent.name if Path(name).is_dir() else name)

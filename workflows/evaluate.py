@@ -5,8 +5,9 @@ from typing import TYPE_CHECKING, Any
 
 from ..agents.dynamic import has_causal_optimum
 from ..data.safe_writing import write_csv, write_figure, write_json
+from ..envs.describing import describe
+from ..envs.episodes import Episodes
 from ..envs.registration import STANDARD_ID
-from ..envs.task import Task
 from ..reports.figures import plot_day, plot_regret
 from ..scoring.evaluation import Result
 from .contestants import play_named, run_named
@@ -18,38 +19,38 @@ if TYPE_CHECKING:
 EVALUATION_FORMAT = 1
 
 
-def task_for(agent: str, env_id: str | None, keywords: dict[str, Any]) -> Task:
+def episodes_for(agent: str, env_id: str | None, keywords: dict[str, Any]) -> Episodes:
     """A run is scored on the task that it was trained for, but for what the user changes."""
     run = run_named(agent)
     if run is not None:
         own = run.keywords if env_id in (None, run.record["env"]) else {}
         env_id, keywords = env_id or run.record["env"], {"observation": run.observation} | own | keywords
-    return Task.of_id(env_id or STANDARD_ID, **{"split": "test"} | keywords)
+    return Episodes.of_id(env_id or STANDARD_ID, **{"split": "test"} | keywords)
 
 
 def privacy_of(agent: Any, result: Result) -> "Privacy":
-    from ..privacy.measuring import Observer  # scikit-learn takes a second to import
+    from ..privacy.measuring import PrivacyGauge  # scikit-learn takes a second to import
 
-    observer = Observer(result._task)
-    return observer.beside_references([(result.name, observer.watch(agent, result._task, result._draws_kw))])
+    gauge = PrivacyGauge(result.played.episodes)
+    return gauge.beside_references([(result.name, gauge.watch(agent, result.played))])
 
 
 def summary_of(result: Result) -> dict[str, Any]:
     """A result's figures as plain values."""
-    task = result._task
+    episodes = result.played.episodes
     summary = {
         "name": result.name,
-        "task": task.describe(),
-        "split": task.split,
+        "task": describe(episodes),
+        "split": episodes.task.split,
         "n_episodes": len(result.episodes),
-        "currency": task.timeline.currency,
+        "currency": episodes.timeline.currency,
         "score": result.score,
         "interval": result.interval,
         "bound_gap": result.bound_gap,
         **result.table.to_dict("index"),
     }
-    if has_causal_optimum(task) and result._yardstick.is_defined:
-        best_score = play_named("causal-optimum", task)[1].score
+    if has_causal_optimum(episodes) and result.yardstick.is_defined:
+        best_score = play_named("causal-optimum", episodes)[1].score
         summary |= {"causal_optimum_score": best_score, "causal_score": result.score / best_score}
     return summary
 
@@ -64,5 +65,5 @@ def write_evaluation(
         write_figure(folder / "regret.png", plot_regret(result))
     if privacy:
         write_csv(folder / "privacy.csv", privacy.table.reset_index())
-    made = {"keywords": with_absolute_paths(result._task.keywords), "versions": versions()}
+    made = {"keywords": with_absolute_paths(result.played.episodes.task.keywords), "versions": versions()}
     write_json(folder / "evaluation.json", {"format": EVALUATION_FORMAT, **summary, **made})

@@ -9,17 +9,19 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 
+from ..data.home import BUNDLED
 from ..data.safe_writing import claim_folder, write_json
+from ..envs.describing import describe
+from ..envs.episodes import Episodes
 from ..envs.extras import needs_extra
 from ..envs.registration import STANDARD_ID
-from ..envs.shell import task_of
-from ..envs.task import Task
+from ..envs.shell import episodes_of
 from ..scoring.evaluation import Result
 from ..scoring.foresight import OracleForesight
 from ..scoring.playing import Progress, play
 from ..scoring.yardstick import yardstick_of
 from .contestants import agent_named, run_named
-from .evaluate import task_for
+from .evaluate import episodes_for
 from .provenance import versions, with_absolute_paths
 
 with needs_extra("minari", "exporting"):
@@ -49,8 +51,6 @@ class Exported:
 
     dataset_id: str
     folder: Path
-    task: Task
-    n_steps: int
     result: Result
 
 
@@ -69,29 +69,29 @@ def export(
     is_oracle = agent == ORACLE
     run = None if is_oracle else run_named(agent)
     keywords = {"split": "train"} | keywords
-    task = Task.of_id(env_id or STANDARD_ID, **keywords) if is_oracle else task_for(agent, env_id, keywords)
+    episodes = Episodes.of_id(env_id or STANDARD_ID, **keywords) if is_oracle else episodes_for(agent, env_id, keywords)
     name = "oracle-foresight" if is_oracle else run.folder.resolve().name if run else agent
     if dataset_id is None:
-        dataset_id = "metergym/" + re.sub(r"[^-\w]", "-", f"{name}-{task.split}-v0")
+        dataset_id = "metergym/" + re.sub(r"[^-\w]", "-", f"{name}-{episodes.task.split}-v0")
     _check_place(out, dataset_id, overwrite)
-    if (longest := np.diff(task.spans).max()) > MAX_SLOTS:
+    if (longest := episodes.lengths.max()) > MAX_SLOTS:
         raise ValueError(f"Minari holds episodes of at most {MAX_SLOTS:,} slots; got one of {longest:,}")
 
-    env = gym.make(env_id or (run.record["env"] if run else STANDARD_ID), **with_absolute_paths(task.keywords))
+    env = gym.make(env_id or (run.record["env"] if run else STANDARD_ID), **with_absolute_paths(episodes.task.keywords))
     recorder = _Recorder(OracleForesight(env) if is_oracle else env)
-    policy = (lambda _: recorder.info["foresight_action"]) if is_oracle else agent_named(agent, task, seed)
-    result = Result(task, play(policy, recorder, progress), name)
+    policy = (lambda _: recorder.info["foresight_action"]) if is_oracle else agent_named(agent, episodes, seed)
+    result = Result(play(policy, recorder, progress), name)
 
-    scored = task.replace(split="test") if task.timeline.home.can_split else task
+    scored = episodes.replace(split="test") if episodes.home.can_split else episodes
     spec: Any = env.spec
     metadata = {
-        "eval_env_spec": replace(spec, kwargs=spec.kwargs | {"split": scored.split}).to_json(),
+        "eval_env_spec": replace(spec, kwargs=spec.kwargs | {"split": scored.task.split}).to_json(),
         "algorithm_name": "oracle (foresight)" if is_oracle else name,
-        "description": _description(result, task, is_oracle),
+        "description": _description(result, episodes, is_oracle),
         **_reference_returns(scored),
     }
-    _write(out, dataset_id, env, recorder.episodes, metadata)
-    return Exported(dataset_id, out / dataset_id, task, int(np.diff(task.spans).sum()), result)
+    _write(out, dataset_id, env, recorder.buffers, metadata)
+    return Exported(dataset_id, out / dataset_id, result)
 
 
 class _Recorder(gym.Wrapper[Any, Any, Any, Any]):
@@ -99,17 +99,17 @@ class _Recorder(gym.Wrapper[Any, Any, Any, Any]):
 
     def __init__(self, env: gym.Env[Any, Any]) -> None:
         super().__init__(env)
-        self._actions = task_of(env).actions
-        self.episodes: list[Any] = []
+        self._actions = episodes_of(env).actions
+        self.buffers: list[Any] = []
         self.info: dict[str, Any] = {}
 
     def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Any, dict[str, Any]]:
         observation, self.info = self.env.reset(seed=seed, options=options)
-        self.episodes.append(EpisodeBuffer(seed=seed, options=options, observations=[observation.copy()], actions=[]))
+        self.buffers.append(EpisodeBuffer(seed=seed, options=options, observations=[observation.copy()], actions=[]))
         return observation, self.info
 
     def step(self, action: Any) -> tuple[Any, Any, bool, bool, dict[str, Any]]:
-        space, episode = self.action_space, self.episodes[-1]
+        space, episode = self.action_space, self.buffers[-1]
         value = self._actions.check(action, ())
         if isinstance(space, gym.spaces.Box):
             action = np.minimum(np.maximum(value, space.low), space.high).astype(space.dtype)
@@ -136,17 +136,17 @@ def _check_place(out: Path, dataset_id: str, overwrite: bool) -> None:
         raise ValueError(f"{folder} already exists; choose another id, or pass --overwrite")
 
 
-def _description(result: Result, task: Task, is_oracle: bool) -> str:
+def _description(result: Result, episodes: Episodes, is_oracle: bool) -> str:
     paragraphs = [
-        f"{result.name} on {task.describe()}. Its score is {result.score:.4f}, where 0 is no battery and 1 is the "
+        f"{result.name} on {describe(episodes)}. Its score is {result.score:.4f}, where 0 is no battery and 1 is the "
         f"offline optimum. Made by metergym {versions()['metergym']}, which recovering the environment needs.",
-        f"Observations: {', '.join(task.observation_names)}. Action: {task.actions.mode}. "
+        f"Observations: {', '.join(episodes.task.observation_names)}. Action: {episodes.task.action}. "
         'Episode i is the one that reset(options={"episode": i}) starts.',
         _REWARD_WARNING,
     ]
     if is_oracle:
         paragraphs.append(_FORESIGHT_WARNING)
-    if task.sources.load is None:
+    if episodes.home.origin == BUNDLED:
         paragraphs.append(
             "Demand is from Individual Household Electric Power Consumption, by G. Hébrail and A. Bérard, "
             "UCI Machine Learning Repository, doi:10.24432/C58K54, CC BY 4.0, as means over the slots of whole days."
@@ -154,9 +154,9 @@ def _description(result: Result, task: Task, is_oracle: bool) -> str:
     return "\n\n".join(paragraphs)
 
 
-def _reference_returns(task: Task) -> dict[str, Any]:
+def _reference_returns(episodes: Episodes) -> dict[str, Any]:
     """Idle's and the oracle's mean returns, which make Minari's normalized score the same as ours."""
-    yardstick, n_slots = yardstick_of(task), np.diff(task.spans)[:, 0]
+    yardstick, n_slots = yardstick_of(episodes), episodes.lengths
     if not yardstick.is_defined:
         return {}
     idle_return = float(np.mean(-n_slots * yardstick.idle_objective))
@@ -167,7 +167,7 @@ def _reference_returns(task: Task) -> dict[str, Any]:
     }
 
 
-def _write(out: Path, dataset_id: str, env: gym.Env[Any, Any], episodes: list[Any], metadata: dict[str, Any]) -> None:
+def _write(out: Path, dataset_id: str, env: gym.Env[Any, Any], buffers: list[Any], metadata: dict[str, Any]) -> None:
     """Build the dataset aside and move it into place, so that an interruption leaves no half of one.
 
     Minari's `create_dataset_from_buffers` is of no use here: it writes where the process's environment says.
@@ -179,7 +179,7 @@ def _write(out: Path, dataset_id: str, env: gym.Env[Any, Any], episodes: list[An
         storage: Any = MinariStorage.new(draft / "data", env.observation_space, env.action_space, env.spec, "arrow")
         # It would measure the whole folder after each episode, which takes far longer than all the rest.
         storage.get_size = lambda: 0.0
-        storage.update_episodes(episodes)
+        storage.update_episodes(buffers)
         del storage.get_size
         own = {"dataset_id": dataset_id, "minari_version": minari.__version__, "dataset_size": storage.get_size()}
         storage.update_metadata(metadata | own)

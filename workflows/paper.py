@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ..data.safe_writing import claim_folder, write_csv, write_figure
-from ..envs.task import Task
+from ..envs.episodes import Episodes
 from ..oracle import pareto, solve
 from ..problem import Battery, Trace
 from ..reports import paper as drawing
@@ -61,7 +61,7 @@ def _check_day(day: str) -> str:
         wanted = date.fromisoformat(str(day))
     except ValueError:
         raise ValueError(f"day must be a date such as {DEFAULT_DAY}; got {day!r}") from None
-    dates = Task(split="all", step_minutes=1).dates
+    dates = Episodes.of(split="all", step_minutes=1).dates
     nearest = min(dates, key=lambda other: abs(date.fromisoformat(other) - wanted))
     if nearest != wanted.isoformat():
         raise ValueError(
@@ -72,8 +72,8 @@ def _check_day(day: str) -> str:
 
 
 def _bundled_day(day: str, step_minutes: int) -> Trace:
-    task = Task(split="all", step_minutes=step_minutes)
-    return task.timeline.trace(*task.spans[task.dates.index(day)])
+    episodes = Episodes.of(split="all", step_minutes=step_minutes)
+    return episodes[episodes.dates.index(day)].trace
 
 
 def _frontier(trace: Trace, capacity_kwh: float) -> pd.DataFrame:

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from ..data.safe_writing import claim_folder
-from ..data.timeline import source_paths
+from ..data.sources import source_paths
 
 SOURCE_KEYWORDS = ("load", "prices", "solar", "export_price")
 _LIBRARIES = ("metergym", "gymnasium", "numpy", "numba", "pandas", "torch", "stable-baselines3")

@@ -14,23 +14,23 @@ from ..agents import BUILT_IN, Agent, load_agent
 from ..agents.catalog import PRETRAINED_FOLDER
 from ..agents.rollout import returns_of
 from ..agents.runs import CURVE_FILE, Run
-from ..data.home import MIN_DAYS_TO_SPLIT, SPLITS
+from ..data.home import METERED, MIN_DAYS_TO_SPLIT, SPLITS
 from ..data.safe_writing import write_text
+from ..envs.episodes import Episodes
 from ..envs.observations import OBSERVATIONS
 from ..envs.registration import STANDARD_ID
-from ..envs.task import Task
+from ..envs.trajectories import Trajectories
 from ..oracle import Plan, solve_many
 from ..oracle.solving import can_be_unbounded
-from ..privacy.measuring import CLOCK_ONLY, NO_BATTERY, ORACLE, Observer
-from ..problem import Floats, measure
+from ..privacy.measuring import CLOCK_ONLY, NO_BATTERY, ORACLE, PrivacyGauge
 from ..reports.page.findings import Findings
 from ..reports.page.rendering import render_page
 from ..scoring.evaluation import Result
 from ..scoring.intervals import ratio_interval
 from ..scoring.playing import Progress, play
-from ..scoring.yardstick import yardstick_of
+from ..scoring.yardstick import played_as, yardstick_of
 from .contestants import built_in_for
-from .evaluate import task_for
+from .evaluate import episodes_for
 
 HOURS_A_YEAR = 365 * 24
 NEVER_CHARGES = "never charges"
@@ -45,7 +45,7 @@ _PRETRAINED = {f"pretrained ({observation})": PRETRAINED_FOLDER / observation fo
 class _Controller:
     name: str
     agent: Agent
-    task: Task  # the report's, under this controller's observation
+    episodes: Episodes  # the report's, under this controller's observation
 
 
 def read_runs(folders: Sequence[Path]) -> dict[str, Run]:
@@ -61,54 +61,53 @@ def read_runs(folders: Sequence[Path]) -> dict[str, Run]:
     return runs
 
 
-def task_to_report(runs: dict[str, Run], env_id: str | None, keywords: dict[str, Any]) -> Task:
+def episodes_to_report(runs: dict[str, Run], env_id: str | None, keywords: dict[str, Any]) -> Episodes:
     """The first run's task or else the standard one, but for what the user changes. Too few days are not split."""
     unsplit = keywords | {"split": "all"}
     if runs:
-        task = task_for(str(next(iter(runs.values())).folder), env_id, unsplit)
+        episodes = episodes_for(str(next(iter(runs.values())).folder), env_id, unsplit)
     else:
-        task = Task.of_id(env_id or STANDARD_ID, **{"observation": "extended"} | unsplit)
-    return task.replace(split=keywords.get("split", "all" if _shortfall(task) else "test"))
+        episodes = Episodes.of_id(env_id or STANDARD_ID, **{"observation": "extended"} | unsplit)
+    return episodes.replace(split=keywords.get("split", "all" if _shortfall(episodes) else "test"))
 
 
-def gather_findings(task: Task, runs: dict[str, Run], progress: Progress | None = None) -> Findings:
+def gather_findings(episodes: Episodes, runs: dict[str, Run], progress: Progress | None = None) -> Findings:
     """Score the built-in controllers and the runs, and measure all that the page shows."""
-    shortfall, notes = _shortfall(task), _data_notes(task)
-    controllers = [] if shortfall else _controllers(task, runs, notes)
-    yardstick, observer = yardstick_of(task), Observer(task)
-    zero = NEVER_CHARGES if task.battery.initial_kwh else NO_BATTERY
-    draws_kw = {zero: [plan.grid_kw for plan in yardstick.idle]}
-    rows = {zero: _score_row(Result(task, draws_kw[zero]), "")}
+    shortfall, notes = _shortfall(episodes), _data_notes(episodes)
+    controllers = [] if shortfall else _controllers(episodes, runs, notes)
+    yardstick, gauge = yardstick_of(episodes), PrivacyGauge(episodes)
+    zero = NEVER_CHARGES if episodes.task.battery.initial_kwh else NO_BATTERY
+    played = {zero: played_as(episodes, yardstick.idle)}
+    rows = {zero: _score_row(Result(played[zero]), "")}
     regrets, measures, validation_returns = {}, {}, {}
     for done, controller in enumerate(controllers):
         if progress:
             progress(done, len(controllers) + 1)
-        name, agent, own_task = controller.name, controller.agent, controller.task
-        draws_kw[name] = play(agent, own_task)
-        result = Result(task, draws_kw[name], name)
-        rows[name] = _score_row(result, own_task.observation)
+        name, agent, own_episodes = controller.name, controller.agent, controller.episodes
+        played[name] = play(agent, own_episodes)
+        result = Result(played[name], name)
+        rows[name] = _score_row(result, own_episodes.task.observation)
         if yardstick.is_defined:
             regrets[name] = result.regret_by_hour.to_numpy()
-        measures[name] = observer.watch(agent, own_task, draws_kw[name])
-        validation = own_task.replace(split="validation")
-        validation_returns[name] = returns_of(agent, validation, np.arange(len(validation.spans))).sum()
+        measures[name] = gauge.watch(agent, played[name])
+        validation_returns[name] = returns_of(agent, own_episodes.replace(split="validation")).sum()
     if progress:
         progress(len(controllers), len(controllers) + 1)
-    draws_kw[ORACLE] = [plan.grid_kw for plan in yardstick.oracle]
-    rows[ORACLE] = _score_row(Result(task, draws_kw[ORACLE]), "")
+    played[ORACLE] = played_as(episodes, yardstick.oracle)
+    rows[ORACLE] = _score_row(Result(played[ORACLE]), "")
     folders = {name: run.folder for name, run in runs.items()} | (_PRETRAINED if "pretrained" in rows else {})
     return Findings(
-        task=task,
+        episodes=episodes,
         scores=pd.DataFrame.from_dict(rows, "index").rename_axis("name"),
         # A tie, as with no battery, goes to the later and abler controller.
         headline=max(reversed(validation_returns), key=lambda name: round(validation_returns[name], 6), default=None),
         shortfall=shortfall,
         bound_gap=yardstick.bound_gap,
-        frontier=_frontier(task),
-        draws_kw=draws_kw,
+        frontier=_frontier(episodes),
+        played=played,
         regret_by_hour=regrets,
-        privacy=observer.beside_references(measures.items()),
-        sizes=_sizes(task, draws_kw.get(SIZING_AGENT)),
+        privacy=gauge.beside_references(measures.items()),
+        sizes=_sizes(episodes, played.get(SIZING_AGENT)),
         curves=_curves(folders, notes),
         notes=notes,
     )
@@ -118,64 +117,64 @@ def write_report(path: Path, findings: Findings) -> Path:
     return write_text(path, render_page(findings))
 
 
-def _shortfall(task: Task) -> str:
+def _shortfall(episodes: Episodes) -> str:
     try:
         for split in SPLITS:
-            task.replace(split=split)
+            episodes.replace(split=split)
     except ValueError:
-        home, in_a_row = task.timeline.home, " in a row" if task.episode_days > 1 else ""
+        home, n_days = episodes.home, episodes.task.episode_days
         return (
-            f"A real controller needs at least {MIN_DAYS_TO_SPLIT * task.episode_days} usable days{in_a_row}, to be "
-            f"fitted on some and scored on others, and {home.name} has {home.describe_days()}."
+            f"A real controller needs at least {MIN_DAYS_TO_SPLIT * n_days} usable days{' in a row' * (n_days > 1)}, "
+            f"to be fitted on some and scored on others, and {home.name} has {home.describe_days()}."
         )
     return ""
 
 
-def _data_notes(task: Task) -> list[str]:
-    home = task.timeline.home
+def _data_notes(episodes: Episodes) -> list[str]:
+    home = episodes.home
     notes = [f"Assumed: {assumption}" for assumption in home.notes]
-    if task.sources.load is not None and home.left_out_counts:
+    if episodes.home.origin == METERED and home.left_out_counts:
         notes.append(f"{home.name} has {home.describe_days()}.")
-    if task.split != "test" and not _shortfall(task):
+    if episodes.task.split != "test" and not _shortfall(episodes):
         notes.append("The controllers were fitted or chosen on days that are scored here, which flatters them.")
     return notes
 
 
-def _controllers(task: Task, runs: dict[str, Run], notes: list[str]) -> list[_Controller]:
+def _controllers(episodes: Episodes, runs: dict[str, Run], notes: list[str]) -> list[_Controller]:
     controllers = []
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", UserWarning)
-        for name in built_in_for(task):
+        for name in built_in_for(episodes):
             try:
                 if name != "idle":
-                    controllers.append(_Controller(name, load_agent(name, task), task))
+                    controllers.append(_Controller(name, load_agent(name, episodes), episodes))
             except ValueError as error:
                 notes.append(f"{name} is left out: {error}.")
         for name, run in runs.items():
-            own_task = task.replace(observation=run.observation)
-            controllers.append(_Controller(name, run.agent(own_task, name), own_task))
+            own_episodes = episodes.replace(observation=run.observation)
+            controllers.append(_Controller(name, run.agent(own_episodes, name), own_episodes))
     notes += dict.fromkeys(f"{warning.message}." for warning in caught)
     return controllers
 
 
 def _score_row(result: Result, observation: str) -> dict[str, Any]:
-    episodes = result.episodes
-    hours = episodes["hours"].to_numpy()
-    saved = (episodes["idle_cost"] - episodes["cost"]).to_numpy() * hours * HOURS_A_YEAR / 100
+    rows = result.episodes
+    hours = rows["hours"].to_numpy()
+    saved = (rows["idle_cost"] - rows["cost"]).to_numpy() * hours * HOURS_A_YEAR / 100
     return {
         "observation": observation,
         "score": result.score,
         **dict(zip(("low", "high"), result.interval, strict=True)),
-        "variance": episodes["variance"].mean(),
-        "cost": episodes["cost"].mean(),
+        "variance": rows["variance"].mean(),
+        "cost": rows["cost"].mean(),
         "saving_per_year": saved.sum() / hours.sum(),
         **dict(zip(("saving_low", "saving_high"), ratio_interval(saved, hours), strict=True)),
     }
 
 
-def _means(task: Task, outcomes: Sequence[Any], idle: list[Plan]) -> dict[str, float]:
+def _means(episodes: Episodes, outcomes: Sequence[Any], idle: list[Plan]) -> dict[str, float]:
     saved = [zero.cost - outcome.cost for zero, outcome in zip(idle, outcomes, strict=True)]
-    hours = [trace.total_hours for trace in task.traces]
+    hours = [trace.total_hours for trace in episodes.traces]
     return {
         "variance": float(np.mean([outcome.variance for outcome in outcomes])),
         "cost": float(np.mean([outcome.cost for outcome in outcomes])),
@@ -183,31 +182,32 @@ def _means(task: Task, outcomes: Sequence[Any], idle: list[Plan]) -> dict[str, f
     }
 
 
-def _frontier(task: Task) -> pd.DataFrame:
-    idle, is_paid_to_draw = yardstick_of(task).idle, any(trace.price.min() < 0 for trace in task.traces)
+def _frontier(episodes: Episodes) -> pd.DataFrame:
+    idle, is_paid_to_draw = yardstick_of(episodes).idle, any(trace.price.min() < 0 for trace in episodes.traces)
     return pd.DataFrame(
-        {"theta": theta, **_means(task, solve_many(task.traces, task.battery, theta), idle)}
-        for theta in sorted({*map(float, FRONTIER_THETAS), task.theta})
-        if not (is_paid_to_draw and can_be_unbounded(task.battery, theta))
+        {"theta": theta, **_means(episodes, solve_many(episodes.traces, episodes.task.battery, theta), idle)}
+        for theta in sorted({*map(float, FRONTIER_THETAS), episodes.task.theta})
+        if not (is_paid_to_draw and can_be_unbounded(episodes.task.battery, theta))
     )
 
 
-def _sizes(task: Task, planner_draws_kw: list[Floats] | None) -> pd.DataFrame:
+def _sizes(episodes: Episodes, planned: Trajectories | None) -> pd.DataFrame:
     """The oracle at each size, and the planner too where it has played this task and the slots are not too many."""
-    own_kwh, rows = task.battery.capacity_kwh, []
-    with_planner = planner_draws_kw is not None and sum(map(len, task.traces)) <= _MOST_SIZING_SLOTS
+    own_kwh, rows = episodes.task.battery.capacity_kwh, []
+    with_planner = planned is not None and sum(map(len, episodes.traces)) <= _MOST_SIZING_SLOTS
     for capacity_kwh in sorted({*SIZES_KWH, own_kwh} - {math.inf}):
-        sized = task.replace(capacity_kwh=capacity_kwh, initial_kwh=min(task.battery.initial_kwh, capacity_kwh))
+        sized = episodes.replace(
+            capacity_kwh=capacity_kwh, initial_kwh=min(episodes.task.battery.initial_kwh, capacity_kwh)
+        )
         yardstick = yardstick_of(sized)
         outcomes: dict[str, Sequence[Any]] = {ORACLE: yardstick.oracle}
         if with_planner and capacity_kwh == 0:
             outcomes[SIZING_AGENT] = yardstick.idle
-        elif with_planner and planner_draws_kw:
-            draws_kw = planner_draws_kw if capacity_kwh == own_kwh else play(load_agent(SIZING_AGENT, sized), sized)
-            pairs = zip(task.traces, draws_kw, strict=True)
-            outcomes[SIZING_AGENT] = [measure(trace, sized.battery, task.theta, grid_kw) for trace, grid_kw in pairs]
+        elif with_planner and planned:
+            played = planned if capacity_kwh == own_kwh else play(load_agent(SIZING_AGENT, sized), sized)
+            outcomes[SIZING_AGENT] = [trajectory.outcome for trajectory in played]
         for name, each in outcomes.items():
-            rows.append({"name": name, "capacity_kwh": capacity_kwh, **_means(task, each, yardstick.idle)})
+            rows.append({"name": name, "capacity_kwh": capacity_kwh, **_means(episodes, each, yardstick.idle)})
     return pd.DataFrame(rows)
 
 

@@ -5,17 +5,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..envs.task import Task
+from ..envs.describing import describe
+from ..envs.episodes import Episodes
 from ..oracle import reference_plan, solve, solve_many
 from ..scoring.evaluation import figures_of
 
 
-def task_to_solve(env_id: str, keywords: dict[str, Any], day: str | None) -> Task:
+def episodes_to_solve(env_id: str, keywords: dict[str, Any], day: str | None) -> Episodes:
     """The bundled home's test days, all of a user's days, or the one episode that starts on `day`."""
     if day is not None:
-        last_day = _day(day) + Task.of_id(env_id, **keywords | {"split": "all"}).episode_days - 1
+        last_day = _day(day) + Episodes.of_id(env_id, **keywords | {"split": "all"}).task.episode_days - 1
         keywords = keywords | {"first_day": day, "last_day": str(last_day), "split": "all"}
-    return Task.of_id(env_id, **{"split": "all" if "load" in keywords else "test"} | keywords)
+    return Episodes.of_id(env_id, **{"split": "all" if "load" in keywords else "test"} | keywords)
 
 
 def _day(day: str) -> np.datetime64:
@@ -25,17 +26,21 @@ def _day(day: str) -> np.datetime64:
         raise ValueError(f"day must be a date like 2010-03-31; got {day!r}") from None
 
 
-def solve_task(task: Task, method: str | None) -> tuple[dict[str, Any], pd.DataFrame]:
+def solve_episodes(episodes: Episodes, method: str | None) -> tuple[dict[str, Any], pd.DataFrame]:
     """The mean figures, and the plans with a row for each slot."""
-    traces, battery, theta = task.traces, task.battery, task.theta
+    traces, battery, theta = episodes.traces, episodes.task.battery, episodes.task.theta
     plans = [solve(trace, battery, theta, method) for trace in traces] if method else solve_many(traces, battery, theta)
     idle = [reference_plan(trace, battery, theta) for trace in traces]
-    summary: dict[str, Any] = {"task": task.describe(), "n_episodes": len(traces), "currency": task.timeline.currency}
+    summary: dict[str, Any] = {
+        "task": describe(episodes),
+        "n_episodes": len(traces),
+        "currency": episodes.timeline.currency,
+    }
     for name, outcomes in (("idle", idle), ("oracle", plans)):
         summary[name] = {figure: values.mean() for figure, values in figures_of(outcomes).items()}
     summary["oracle"]["bound"] = np.mean([plan.bound for plan in plans])
     slots = {
-        "date": np.repeat(task.dates, [len(trace) for trace in traces]),
+        "date": np.repeat(episodes.dates, [len(trace) for trace in traces]),
         **{
             name: np.concatenate([getattr(trace, name) for trace in traces])
             for name in ("hours", "demand_kw", "solar_kw", "price")

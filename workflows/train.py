@@ -16,8 +16,9 @@ from ..agents.network import NetworkAgent, Policy
 from ..agents.rollout import returns_of
 from ..agents.runs import CURVE_FILE, Run, write_policy, write_record
 from ..data.safe_writing import write_csv, write_figure
+from ..envs.describing import identity_of
+from ..envs.episodes import Episodes
 from ..envs.extras import needs_extra
-from ..envs.task import Task
 from ..reports.figures import plot_day
 from ..scoring.evaluation import Result
 from ..scoring.playing import Progress, play
@@ -48,7 +49,7 @@ def train(
 ) -> Trained:
     """Write a run folder. All input is checked before anything is written."""
     keywords = keywords | {"action": recipe.check_action(keywords.get("action"))}
-    training = Task.of_id(env_id, **keywords, split="train")
+    training = Episodes.of_id(env_id, **keywords, split="train")
     validation, test = training.replace(split="validation"), training.replace(split="test")
     if tensorboard:  # first, because this extra brings the other
         with needs_extra("tensorboard", "logging to TensorBoard"):
@@ -61,7 +62,7 @@ def train(
     record = {
         "env": env_id,
         "keywords": with_absolute_paths(keywords),
-        "task": training.identity(),
+        "task": identity_of(training),
         "algo": recipe.algo,
         "seed": recipe.seed,
         "steps": recipe.steps,
@@ -73,7 +74,7 @@ def train(
     try:
         learn(training, recipe, checkpoints.report)
         checkpoints.finish()
-        result = Result(test, play(Run.read(folder).agent(test, recipe.algo), test), recipe.algo)
+        result = Result(play(Run.read(folder).agent(test, recipe.algo), test), recipe.algo)
         write_csv(folder / "test_episodes.csv", result.episodes)
         write_figure(folder / "day.png", plot_day(result))
         record |= {"status": "finished", "test": summary_of(result)}
@@ -91,7 +92,7 @@ class _Checkpoints:
     """Scores the policy on the validation split at even intervals, and stores it whenever it is the best so far."""
 
     def __init__(
-        self, folder: Path, record: dict[str, Any], validation: Task, recipe: Recipe, progress: Progress | None
+        self, folder: Path, record: dict[str, Any], validation: Episodes, recipe: Recipe, progress: Progress | None
     ) -> None:
         self._folder, self._record, self._validation = folder, record, validation
         self._steps, self._progress = recipe.steps, progress
@@ -121,13 +122,11 @@ class _Checkpoints:
             self._board.close()
 
     def _check(self, steps: int, policy: Policy) -> None:
-        task, record = self._validation, self._record
+        episodes, record = self._validation, self._record
         if not all(np.isfinite(weights).all() for weights, _ in policy.layers):
             raise ValueError(f"training diverged by step {steps}; try a lower learning_rate")
-        objectives = (
-            -returns_of(NetworkAgent(task, policy), task, np.arange(len(task.spans))) / np.diff(task.spans)[:, 0]
-        )
-        yardstick = yardstick_of(task)
+        objectives = -returns_of(NetworkAgent(episodes, policy), episodes) / episodes.lengths
+        yardstick = yardstick_of(episodes)
         score, seconds = yardstick.share(yardstick.idle_objective - objectives), time.perf_counter() - self._started_s
         self._curve.append({"steps": steps, "seconds": round(seconds, 2), "validation_score": score})
         record |= {
@@ -142,8 +141,8 @@ class _Checkpoints:
                 "head": policy.head,
                 "action": policy.action,
                 "n_layers": len(policy.layers),
-                "observation": task.observation,
-                "observation_names": task.observation_names,
+                "observation": episodes.task.observation,
+                "observation_names": episodes.task.observation_names,
             }
             record["best"] = {"steps": steps, "validation_score": score}
         write_record(self._folder, record)

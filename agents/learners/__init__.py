@@ -2,12 +2,12 @@
 
 from collections.abc import Callable
 
+from ...envs.episodes import Episodes
 from ...envs.extras import needs_extra
-from ...envs.task import Task
 from .recipe import Recipe, Report
 
 
-def learner_for(recipe: Recipe) -> Callable[[Task, Recipe, Report], None]:
+def learner_for(recipe: Recipe) -> Callable[[Episodes, Recipe, Report], None]:
     """The function that trains on a training split by this recipe."""
     with needs_extra("train", "training"):
         import torch
@@ -17,7 +17,7 @@ def learner_for(recipe: Recipe) -> Callable[[Task, Recipe, Report], None]:
         else:
             from .sb3_algorithms import train
 
-    def train_on_one_thread(training: Task, recipe: Recipe, report: Report) -> None:
+    def train_on_one_thread(training: Episodes, recipe: Recipe, report: Report) -> None:
         # Networks this small gain nothing from threads, and the result would depend on their number.
         n_threads = torch.get_num_threads()
         torch.set_num_threads(1)

@@ -5,32 +5,32 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...data.home import bundled_appliance_kw, bundled_home
+from ...data.home import BUNDLED, bundled_home
 from ...envs.episodes import Episodes
-from ...envs.task import Task
 
 MOVED_APPLIANCES = ("kitchen", "laundry")
 WEEK_MINUTES, MONTH_HOURS = 7 * 1440, 720
 
 
 def varied_episodes(
-    training: Task, rng: np.random.Generator, shift_minutes: float, scale_spread: float, swap_weeks: int
+    training: Episodes, rng: np.random.Generator, shift_minutes: float, scale_spread: float, swap_weeks: int
 ) -> Iterator[Episodes]:
     """Endless variants of the training split. No demand from outside that split gets into their episodes.
 
     Where there are sub-meters, each variant takes its cooking and laundry from up to `swap_weeks` earlier or later.
     A network then cannot learn by heart on which days the large spikes come.
     """
-    timeline, home = training.timeline, training.timeline.home
-    first, end = training.spans[0, 0], training.spans[-1, 1]
+    timeline, home = training.timeline, training.home
+    first, end = training[0].slots.start, training[-1].slots.stop
     known_kw, appliances_kw, parts = home.demand_kw[first:end], [], 1
-    if training.sources.load is None:
+    if training.home.origin == BUNDLED:
         # The bundled home is known by the minute, so a shift by less than a slot gives new means and not blurred ones.
-        parts = round(60 * training.step_hours)
+        parts = round(60 * training.scales.step_hours)
         minutes = slice(first * parts, end * parts)
-        known_kw = bundled_home(1).demand_kw[minutes]
-        appliances_kw = [bundled_appliance_kw(name, 1)[minutes] for name in MOVED_APPLIANCES if swap_weeks]
-    part_minutes = 60 * training.step_hours / parts
+        fine = bundled_home(1)
+        known_kw = fine.demand_kw[minutes]
+        appliances_kw = [fine.appliances_kw[name][minutes] for name in MOVED_APPLIANCES if swap_weeks]
+    part_minutes = 60 * training.scales.step_hours / parts
     while True:
         varied_kw = known_kw.copy()
         for appliance_kw in appliances_kw:
@@ -44,4 +44,4 @@ def varied_episodes(
         # The scale drifts from month to month, so that every variant holds small homes and large ones.
         months = np.arange(0, home.calendar.edges_hours[-1] + MONTH_HOURS, MONTH_HOURS)
         demand_kw *= np.exp(np.interp(home.calendar.edges_hours[1:], months, rng.normal(0, scale_spread, months.size)))
-        yield training.cut(replace(timeline, home=replace(home, demand_kw=demand_kw)))
+        yield training.on(replace(timeline, home=replace(home, demand_kw=demand_kw)))

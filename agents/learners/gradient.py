@@ -5,17 +5,15 @@ once, and gives each slot a curve: the wanted draw against the charge. Only that
 """
 
 import itertools
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import numpy as np
 import torch
 from torch import nn
 
-from ...data.calendar import Ints
-from ...envs.episodes import HOURS, NET, Episodes
-from ...envs.task import Task
-from ...problem import Floats
+from ...envs.episodes import Episodes
+from ...problem import Floats, Ints
 from ..network import Policy, Standardizer
 from .adjoint import objective_and_gradient
 from .augment import varied_episodes
@@ -27,38 +25,45 @@ POOL_ROWS, POOL_STEPS = 1_500_000, 10_000_000
 class _Pool:
     """Training episodes, with the network's inputs ready."""
 
-    def __init__(self, training: Task, tables: list[Episodes], standardizer: Standardizer) -> None:
-        slots = np.concatenate([table.slots for table in tables])
-        live = slots[:, HOURS] > 0
-        self.slots = np.column_stack([slots[live], training.actions.highest_kw(slots[live, NET])])
-        self.inputs = standardizer(np.concatenate([table.observations for table in tables])[live])
-        self.lengths = np.concatenate([np.diff(table.starts) - 1 for table in tables])
+    def __init__(self, variants: Iterable[Episodes], standardizer: Standardizer) -> None:
+        parts = []
+        for episodes in variants:
+            tables, live = episodes.tables, episodes.tables.columns.hours > 0
+            highest_kw = episodes.actions.highest_kw(tables.columns.net_kw[live])
+            parts.append((standardizer(tables.observations[live]), tables.slots[live], highest_kw, episodes.lengths))
+        self.inputs, self.slots, self.highest_kw, self.lengths = map(np.concatenate, zip(*parts, strict=True))
         self.firsts = np.cumsum(self.lengths) - self.lengths
 
-    def sample(self, rng: np.random.Generator, n_episodes: int) -> tuple[torch.Tensor, Floats, Ints]:
+    def sample(self, rng: np.random.Generator, n_episodes: int) -> tuple[torch.Tensor, Floats, Floats, Ints]:
         chosen = rng.integers(self.lengths.size, size=n_episodes)
         starts = np.concatenate([[0], np.cumsum(self.lengths[chosen])])
         rows = np.arange(starts[-1]) + np.repeat(self.firsts[chosen] - starts[:-1], self.lengths[chosen])
-        return torch.from_numpy(self.inputs.take(rows, axis=0)), self.slots.take(rows, axis=0), starts
+        return (
+            torch.from_numpy(self.inputs.take(rows, axis=0)),
+            self.slots.take(rows, axis=0),
+            self.highest_kw[rows],
+            starts,
+        )
 
 
-def _pools(training: Task, settings: dict[str, Any], inputs: Standardizer, rng: np.random.Generator) -> Iterator[_Pool]:
+def _pools(
+    training: Episodes, settings: dict[str, Any], inputs: Standardizer, rng: np.random.Generator
+) -> Iterator[_Pool]:
     """Each pool holds the true training episodes and fresh variants of them. A known chain must stay as it is."""
-    true = training.episodes
-    can_vary = training.timeline.home.target_kw is None and not training.is_trace
-    n_variants = min(settings["variants"], POOL_ROWS // len(true.slots)) if can_vary else 0
+    can_vary = training.home.target_kw is None and not training.task.is_trace
+    n_variants = min(settings["variants"], POOL_ROWS // len(training.tables.slots)) if can_vary else 0
     variants = varied_episodes(
         training, rng, settings["shift_minutes"], settings["scale_spread"], settings["swap_weeks"]
     )
     while True:
-        yield _Pool(training, [true, *itertools.islice(variants, n_variants)], inputs)
+        yield _Pool([training, *itertools.islice(variants, n_variants)], inputs)
 
 
-def train(training: Task, recipe: Recipe, report: Report) -> None:
+def train(training: Episodes, recipe: Recipe, report: Report) -> None:
     """Train `members` networks side by side, each on its own batches. The policy is their mean."""
     steps, settings, rng = recipe.steps, recipe.settings, np.random.default_rng(recipe.seed)
     torch.manual_seed(recipe.seed)
-    standardizer = Standardizer.of(training.episodes.observations, "curve")
+    standardizer = Standardizer.of(training.tables.observations, "curve")
     pools = _pools(training, settings, standardizer, rng)
     pool = next(pools)
 
@@ -69,12 +74,10 @@ def train(training: Task, recipe: Recipe, report: Report) -> None:
         {"params": [layer.bias for layer in layers], "weight_decay": 0},
     ]
     optimizer = torch.optim.AdamW(groups, settings["learning_rate"], weight_decay=settings["weight_decay"], fused=True)
-    battery, scales = training.battery, training.scales
-    setting = (battery.limits, battery.wear_cent_per_kwh, training.theta, scales.storage_kwh, scales.typical_kw)
     n_episodes = max(2, round(settings["batch_slots"] / pool.lengths.mean()))
 
     def policy() -> Policy:
-        return _policy(networks, standardizer, training.actions.mode)
+        return _policy(networks, standardizer, training.task.action)
 
     done, renewed = 0, 0
     report(done, policy)
@@ -85,9 +88,11 @@ def train(training: Task, recipe: Recipe, report: Report) -> None:
             group["lr"] = settings["learning_rate"] * min(done / (0.03 * steps) + 0.01, 1 - done / steps)
         optimizer.zero_grad()
         for network in networks:
-            inputs, slots, starts = pool.sample(rng, n_episodes)
+            inputs, slots, highest_kw, starts = pool.sample(rng, n_episodes)
             curves = network(inputs)
-            _, gradient = objective_and_gradient(curves.detach().numpy(), slots, starts, battery.initial_kwh, setting)
+            _, gradient = objective_and_gradient(
+                curves.detach().numpy(), slots, highest_kw, starts, training.parameters, training.scales
+            )
             curves.backward(torch.from_numpy(gradient))
             nn.utils.clip_grad_norm_(network.parameters(), 1.0, foreach=True)
             done += len(slots)

@@ -10,9 +10,9 @@ from stable_baselines3.common.noise import VectorizedActionNoise
 from stable_baselines3.common.vec_env import VecEnvWrapper
 from torch import nn
 
-from ...envs.actions import level_at
+from ...envs.actions import action_at
+from ...envs.episodes import Episodes
 from ...envs.sb3 import NativeVecEnv
-from ...envs.task import Task
 from ...envs.vector import PrivacyCostVectorEnv
 from ..network import Policy, Standardizer
 from .recipe import Recipe, Report
@@ -27,11 +27,11 @@ _ACTORS = {
 }
 
 
-def train(training: Task, recipe: Recipe, report: Report) -> None:
+def train(training: Episodes, recipe: Recipe, report: Report) -> None:
     model, inputs = make_model(training, recipe)
 
     def on_step(*_: Any) -> bool:
-        report(model.num_timesteps, lambda: policy_of(model, inputs, training.actions.mode))
+        report(model.num_timesteps, lambda: policy_of(model, inputs, training.task.action))
         return True
 
     try:
@@ -42,12 +42,12 @@ def train(training: Task, recipe: Recipe, report: Report) -> None:
         model.logger.close()
 
 
-def make_model(training: Task, recipe: Recipe) -> tuple[Any, Standardizer]:
+def make_model(training: Episodes, recipe: Recipe) -> tuple[Any, Standardizer]:
     settings = dict(recipe.settings)
     n_envs, first_rate = settings.pop("n_envs"), settings.pop("learning_rate")
     envs = (ShapedVectorEnv if settings.pop("shaped") else PrivacyCostVectorEnv)(training, num_envs=n_envs)
-    head = "argmax" if training.actions.mode == "discrete" else _ACTORS[recipe.algo][1]
-    inputs = Standardizer.of(training.episodes.observations, head)
+    head = "argmax" if training.task.action == "discrete" else _ACTORS[recipe.algo][1]
+    inputs = Standardizer.of(training.tables.observations, head)
     if "action_noise" in settings:
         settings["action_noise"] = _BatchNoise(settings["action_noise"], n_envs, recipe.seed)
     if recipe.algo == "dqn":
@@ -87,7 +87,7 @@ class _NetworkView(VecEnvWrapper):
         return self._inputs(np.asarray(self.venv.reset()))
 
     def step_async(self, actions: np.ndarray) -> None:
-        self.venv.step_async(actions if self._inputs.head == "argmax" else level_at(actions))
+        self.venv.step_async(actions if self._inputs.head == "argmax" else action_at(actions))
 
     def step_wait(self) -> Any:
         observations, rewards, ended, infos = self.venv.step_wait()

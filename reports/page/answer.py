@@ -4,6 +4,7 @@ import math
 import textwrap
 from typing import NamedTuple
 
+from ...envs.describing import describe, episode_noun
 from ...privacy.measuring import CLOCK_ONLY, NO_BATTERY, ORACLE
 from .findings import Findings
 
@@ -17,13 +18,13 @@ class Card(NamedTuple):
 
 
 def title_of(findings: Findings) -> str:
-    capacity_kwh = findings.task.battery.capacity_kwh
+    capacity_kwh = findings.episodes.task.battery.capacity_kwh
     battery = "an unlimited battery" if math.isinf(capacity_kwh) else f"a battery of {capacity_kwh:g} kWh"
     return f"What {battery} saves and hides"
 
 
 def cards_of(findings: Findings) -> list[Card]:
-    best = _card(findings, ORACLE, "At best", f"At best, knowing each {findings.task.episode_noun} in advance,")
+    best = _card(findings, ORACLE, "At best", f"At best, knowing each {episode_noun(findings.episodes)} in advance,")
     if findings.headline is None:
         return [Card("With a real controller", findings.shortfall, []), best]
     opening = f"With a real controller ({findings.headline}),"
@@ -37,7 +38,7 @@ def remarks_of(findings: Findings) -> list[str]:
 
 def answer_text(findings: Findings) -> str:
     """The same opening, for a terminal."""
-    paragraphs = [findings.task.describe(), *(card.sentence for card in cards_of(findings)), *remarks_of(findings)]
+    paragraphs = [describe(findings.episodes), *(card.sentence for card in cards_of(findings)), *remarks_of(findings)]
     printable = ("".join(char if char.isprintable() else " " for char in text) for text in paragraphs)
     return "\n\n".join(textwrap.fill(text, 100, break_on_hyphens=False) for text in printable)
 
@@ -77,7 +78,7 @@ def _attack(findings: Findings) -> str:
 
 
 def _trade_off(findings: Findings) -> str:
-    theta, cheapest = findings.task.theta, findings.frontier.iloc[0]
+    theta, cheapest = findings.episodes.task.theta, findings.frontier.iloc[0]
     if math.isnan(findings.bound_gap):
         return "Even with the future known, this battery gains nothing here, so the scores are undefined."
     if theta == 0:
@@ -91,14 +92,14 @@ def _trade_off(findings: Findings) -> str:
 
 
 def _basis(findings: Findings) -> str:
-    task = findings.task
-    calendar, n_days = task.timeline.home.calendar, len(task.spans) * task.episode_days
-    first, last = calendar.dates[calendar.day[[task.spans[0, 0], task.spans[-1, 1] - 1]]]
+    episodes = findings.episodes
+    n_days = len(episodes) * episodes.task.episode_days
+    first, last = episodes[0].dates[0], episodes[-1].dates[-1]
     days = f"one day, {first}" if n_days == 1 else f"{n_days} days between {first} and {last}"
     text = f"A year's figures are scaled up from {days}"
     text += "; other seasons may differ." if (last - first).astype(int) < 300 else "."
-    if task.sources.prices is None:
+    if episodes.task.sources.prices is None:
         text += " The prices are an example tariff; give your own with --prices."
-    if task.timeline.currency is None:
+    if episodes.timeline.currency is None:
         text += " A currency unit is 100 of the prices' cents."
     return text + " The battery's own price is not counted."

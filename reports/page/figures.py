@@ -46,7 +46,7 @@ def frontier_figure(findings: Findings) -> Figure:
         traces.append(
             {"name": label(name), "x": [row["cost"]], "y": [row["variance"]], "mode": "markers", "marker": marker}
         )
-    axes = _axes(f"cost ({minor_unit(findings.task.timeline.currency)}/h)", "variance (kW²)")
+    axes = _axes(f"cost ({minor_unit(findings.episodes.timeline.currency)}/h)", "variance (kW²)")
     axes["yaxis"]["rangemode"] = "tozero"
     return {"data": traces, "layout": axes, "height": 360 + 17 * len(traces)}  # a phone lists the legend in one column
 
@@ -119,7 +119,7 @@ def _by_size(findings: Findings, column: str, title: str) -> Figure:
         }
         for name, rows in findings.sizes.groupby("name", sort=False)
     ]
-    layout, own_kwh = _axes("battery size (kWh)", title), findings.task.battery.capacity_kwh
+    layout, own_kwh = _axes("battery size (kWh)", title), findings.episodes.task.battery.capacity_kwh
     layout["yaxis"]["rangemode"] = "tozero"
     if np.isfinite(own_kwh):
         line = {"type": "line", "yref": "paper", "y0": 0, "y1": 1, "layer": "below", "line": {"color": GREY}}

@@ -5,7 +5,9 @@ from typing import Any
 
 import pandas as pd
 
-from ...envs.task import Task
+from ...envs.describing import describe
+from ...envs.episodes import Episodes
+from ...envs.trajectories import Trajectories
 from ...privacy.measuring import Privacy
 from ...problem import Floats
 
@@ -21,20 +23,20 @@ class Findings:
         shortfall: why no controller could be fitted; empty where they could.
         bound_gap: the share of the possible gain between the oracle's plans and its bound.
         frontier: the oracle's `variance`, `cost` and `saving_per_year` at each `theta`.
-        draws_kw: for each name, the draws in each episode.
+        played: the trajectories of each name.
         regret_by_hour: for each controller, the score lost in each hour of the day.
         sizes: `saving_per_year` and `variance` for each `name` and `capacity_kwh`.
         curves: for each training run, its `steps` and `validation_score`.
         notes: what the reader should know about the data and the controllers.
     """
 
-    task: Task
+    episodes: Episodes
     scores: pd.DataFrame
     headline: str | None
     shortfall: str
     bound_gap: float
     frontier: pd.DataFrame
-    draws_kw: dict[str, list[Floats]]
+    played: dict[str, Trajectories]
     regret_by_hour: dict[str, Floats]
     privacy: Privacy
     sizes: pd.DataFrame
@@ -43,7 +45,7 @@ class Findings:
 
     @property
     def currency(self) -> str:
-        return self.task.timeline.currency or "currency units"
+        return self.episodes.timeline.currency or "currency units"
 
     @property
     def idle_variance(self) -> float:
@@ -51,8 +53,8 @@ class Findings:
 
     def to_dict(self) -> dict[str, Any]:
         return {
-            "task": self.task.describe(),
-            "currency": self.task.timeline.currency,
+            "task": describe(self.episodes),
+            "currency": self.episodes.timeline.currency,
             "headline": self.headline,
             "bound_gap": self.bound_gap,
             "scores": self.scores.reset_index().to_dict("records"),

@@ -4,7 +4,7 @@ const byId = (id) => document.getElementById(id);
 const viewer = JSON.parse(byId("viewer-settings").textContent);
 const days = JSON.parse(byId("viewer-days").textContent);
 const ORACLE = viewer.names.length - 1;
-const TOP_LEVEL = 2 ** 16 - 1;
+const TOP_CODE = 2 ** 16 - 1;
 const AXIS = { automargin: true, gridcolor: "#eceff2", zerolinecolor: "#b8c0c8", hoverformat: ".4~r" };
 
 function draw(id, { data, layout, height }) {
@@ -27,12 +27,12 @@ function draw(id, { data, layout, height }) {
 
 // The rows that `days.py` packed: demand, price, then each controller's draw and charge.
 function unpack(day) {
-  const bytes = new DataView(Uint8Array.from(atob(day.levels), (char) => char.charCodeAt(0)).buffer);
+  const bytes = new DataView(Uint8Array.from(atob(day.codes), (char) => char.charCodeAt(0)).buffer);
   const length = bytes.byteLength / 2 / day.low.length;
   return day.low.map((low, row) =>
     Array.from({ length }, (_, edge) => {
-      const level = bytes.getUint16(2 * (row * length + edge), true);
-      return low + ((day.high[row] - low) * level) / TOP_LEVEL;
+      const code = bytes.getUint16(2 * (row * length + edge), true);
+      return low + ((day.high[row] - low) * code) / TOP_CODE;
     }),
   );
 }

@@ -11,6 +11,7 @@ from typing import Any
 from plotly.offline import get_plotlyjs
 
 from ...data.safe_writing import to_json
+from ...envs.describing import describe
 from ...privacy.measuring import ORACLE
 from ...scoring.yardstick import UNDEFINED
 from ..privacy import privacy_notes, privacy_rows
@@ -30,7 +31,7 @@ def render_page(findings: Findings) -> str:
     """The whole page. All text is escaped here, and the day viewer gets the room that the rest leaves."""
     parts = {
         "title": escape(title_of(findings)),
-        "task": escape(findings.task.describe()),
+        "task": escape(describe(findings.episodes)),
         "answer": _answer(findings),
         "scores": _scores(findings),
         "frontier": _plot("frontier", figures.frontier_figure(findings), "Variance against cost"),
@@ -59,7 +60,7 @@ def _answer(findings: Findings) -> str:
 
 
 def _scores(findings: Findings) -> str:
-    scores, cent = findings.scores, minor_unit(findings.task.timeline.currency)
+    scores, cent = findings.scores, minor_unit(findings.episodes.timeline.currency)
     saving = f"{findings.currency} saved a year"
     rows = [["controller", "score", "95% interval", saving, "95% interval", "variance (kW²)", f"cost ({cent}/h)"]]
     observations = set(scores["observation"]) - {""}
@@ -123,16 +124,16 @@ def _curves(findings: Findings) -> str:
 
 
 def _viewer_settings(findings: Findings) -> dict[str, Any]:
-    task, names = findings.task, list(findings.draws_kw)
+    episodes, names = findings.episodes, list(findings.played)
     return {
         "names": names,
         "labels": [figures.label(name) for name in names],
         "chosen": names.index(findings.headline or ORACLE),
         "regret": [findings.regret_by_hour.get(name) for name in names],
-        "nDays": len(task.spans) * task.episode_days,
-        "stepHours": task.step_hours,
-        "demandLabel": "demand" if task.sources.solar is None else "demand less solar",
-        "priceUnit": figures.label(minor_unit(task.timeline.currency)) + "/kWh",
+        "nDays": len(episodes) * episodes.task.episode_days,
+        "stepHours": episodes.scales.step_hours,
+        "demandLabel": "demand" if episodes.task.sources.solar is None else "demand less solar",
+        "priceUnit": figures.label(minor_unit(episodes.timeline.currency)) + "/kWh",
         "colors": {"demand": GREY, "price": BLACK, "agent": BLUE, "oracle": VERMILION},
     }
 

@@ -61,7 +61,7 @@ def test_mpc_beats_constant_and_idle_on_the_realistic_preset():
 
 def test_the_causal_optimum_has_a_fine_enough_grid_and_earns_what_it_expects():
     env = make(MARKOV, split="train", step_minutes=60)
-    coarse, fine = (CausalOptimum(env.unwrapped.task, n_charges) for n_charges in (201, 801))
+    coarse, fine = CausalOptimum(env), type("Fine", (CausalOptimum,), {"n_charges": 801})(env)
     result = mg.evaluate(coarse, env)
     gain = (result.episodes["idle_objective"] - result.episodes["objective"]).mean()
     assert abs(coarse.expected_objective - fine.expected_objective) < 1e-4 * gain

@@ -8,18 +8,18 @@ from metergym.agents.learners.augment import varied_episodes
 from metergym.agents.learners.recipe import Recipe
 from metergym.agents.learners.shaping import ShapedVectorEnv
 from metergym.agents.network import NetworkAgent
-from metergym.envs.task import Task
+from metergym.envs.episodes import Episodes
 
 
 @pytest.mark.parametrize("algo", ["ppo", "sac", "td3", "dqn"])
 def test_the_numpy_policy_acts_as_sb3s_does(algo):
     recipe = Recipe.of(algo, changes={"n_envs": 32})
-    task = Task(**MONTH, action=recipe.check_action(None))
-    model, inputs = sb3_algorithms.make_model(task, recipe)
-    observations = task.episodes.observations[::7]
-    ours = NetworkAgent(task, sb3_algorithms.policy_of(model, inputs, recipe.check_action(None))).predict(observations)[
-        0
-    ]
+    episodes = Episodes.of(**MONTH, action=recipe.check_action(None))
+    model, inputs = sb3_algorithms.make_model(episodes, recipe)
+    observations = episodes.tables.observations[::7]
+    ours = NetworkAgent(episodes, sb3_algorithms.policy_of(model, inputs, recipe.check_action(None))).predict(
+        observations
+    )[0]
     theirs = model.predict(inputs(observations), deterministic=True)[0]
     assert (ours if algo == "dqn" else 0.25 * ours + 0.75 * ours**3) == pytest.approx(theirs, abs=1e-5)
 
@@ -27,7 +27,7 @@ def test_the_numpy_policy_acts_as_sb3s_does(algo):
 @pytest.mark.parametrize("seed", range(12))
 def test_shaping_shifts_every_return_alike(seed):
     case = random_case(seed)
-    envs, true = ShapedVectorEnv(Task(**case), 3), np.zeros(3)
+    envs, true = ShapedVectorEnv(Episodes.of(**case), 3), np.zeros(3)
     actions = np.random.default_rng(seed).uniform(-1, 1, (len(case["load"]), 3, 1))
     envs.reset()
     shaped = sum(envs.step(batch)[1] for batch in actions) * envs._unit
@@ -40,7 +40,7 @@ def test_shaping_shifts_every_return_alike(seed):
 def test_the_differentiable_step_agrees_with_the_environment(seed):
     case = random_case(seed) | {"action": "grid_kw"}
     env, rng, trace = make(**case), np.random.default_rng(seed), case["load"]
-    task = env.unwrapped.task
+    episodes = env.unwrapped.episodes
     curves = rng.uniform(0, 2.5, (len(trace), 4))
 
     def total_in_env(curves):
@@ -48,15 +48,14 @@ def test_the_differentiable_step_agrees_with_the_environment(seed):
         rewards = play(
             env,
             lambda seen: [
-                np.interp(env.unwrapped._stored_kwh / task.scales.storage_kwh, np.linspace(0, 1, 4), next(rows))
+                np.interp(env.unwrapped.stored_kwh / episodes.scales.storage_kwh, np.linspace(0, 1, 4), next(rows))
             ],
         )[1]
         return -rewards.sum() * trace.hours.mean()
 
-    slots = np.column_stack([task.episodes.slots[:-1], np.full(len(trace), np.inf)])
-    setting = (task.battery.limits, task.battery.wear_cent_per_kwh, task.theta, task.scales.storage_kwh, 1.0)
+    slots, highest_kw, starts = episodes.tables.slots, np.full(len(trace), np.inf), np.array([0, len(trace)])
     total, gradient = adjoint.objective_and_gradient(
-        curves, slots, np.array([0, len(trace)]), case["initial_kwh"], setting
+        curves, slots, highest_kw, starts, episodes.parameters, episodes.scales
     )
     direction = rng.normal(size=curves.shape)
     assert total == pytest.approx(total_in_env(curves))
@@ -68,16 +67,21 @@ def test_varied_days_hold_nothing_from_later_splits():
     load = noisy_load()
     changed = load * np.where(load.index >= "2024-01-13", 9, 1)
     one, other = (
-        next(varied_episodes(Task(load=each, observation="extended"), np.random.default_rng(4), 300, 0.2, 3))
+        next(
+            varied_episodes(Episodes.of(load=each, observation="extended"), np.random.default_rng(4), 300, 0.2, 3)
+        ).tables
         for each in (load, changed)
     )
     assert np.array_equal(one.observations, other.observations)
-    assert not np.allclose(one.slots, Task(load=load).episodes.slots)
+    assert not np.allclose(one.slots, Episodes.of(load=load).tables.slots)
 
 
 def test_swapping_appliances_moves_only_the_training_splits_energy():
-    task = Task(**MONTH)
-    varied, true = next(varied_episodes(task, np.random.default_rng(0), 0, 0, 2)).slots, task.episodes.slots
+    episodes = Episodes.of(**MONTH)
+    varied, true = (
+        next(varied_episodes(episodes, np.random.default_rng(0), 0, 0, 2)).tables.slots,
+        episodes.tables.slots,
+    )
     assert not np.allclose(varied[:, 0], true[:, 0])
     assert varied[:, 0] @ varied[:, 3] == pytest.approx(true[:, 0] @ true[:, 3], rel=1e-4)
 

@@ -7,7 +7,8 @@ from helpers import MARKOV, REALISTIC, make, noisy_load, play, sunshine
 from metergym.data.calendar import Calendar
 from metergym.data.market import market_prices
 from metergym.data.markov import appliance_chain
-from metergym.envs.task import Task
+from metergym.envs.describing import describe
+from metergym.envs.episodes import Episodes
 
 
 @pytest.mark.parametrize(
@@ -15,7 +16,7 @@ from metergym.envs.task import Task
     [("train", 696, {"2006", "2007", "2008"}), ("validation", 344, {"2009"}), ("test", 300, {"2010"})],
 )
 def test_the_standard_splits(split, n_days, years):
-    dates = Task(split=split).dates
+    dates = Episodes.of(split=split).dates
     assert (len(dates), {date[:4] for date in dates}) == (n_days, years)
 
 
@@ -31,7 +32,7 @@ def test_the_standard_splits(split, n_days, years):
     ],
 )
 def test_tariffs(prices, expected):
-    assert Task(load=noisy_load(), prices=prices).traces[0].price == pytest.approx(expected)
+    assert Episodes.of(load=noisy_load(), prices=prices).traces[0].price == pytest.approx(expected)
 
 
 @pytest.mark.parametrize(
@@ -60,7 +61,7 @@ def test_bad_data_names_the_cause(keywords, cause):
 
 def test_a_series_is_cut_into_whole_days_and_split_by_date():
     load = noisy_load(days=22).iloc[5:-1]
-    dates = [Task(load=load, split=split).dates for split in ("train", "validation", "test")]
+    dates = [Episodes.of(load=load, split=split).dates for split in ("train", "validation", "test")]
     assert [len(part) for part in dates] == [12, 4, 4]
     assert [date for part in dates for date in part] == [f"2024-01-{day:02}" for day in range(2, 22)]
     assert make(load=noisy_load(days=2), split="all").unwrapped.n_episodes == 2
@@ -71,7 +72,7 @@ def test_a_series_is_cut_into_whole_days_and_split_by_date():
 )
 def test_resampling_conserves_energy(own_minutes, asked, n_slots):
     load = noisy_load(minutes=own_minutes)
-    trace = Task(load=load, step_minutes=asked).traces[0]
+    trace = Episodes.of(load=load, step_minutes=asked).traces[0]
     assert len(trace) == n_slots
     assert trace.demand_kw @ trace.hours == pytest.approx(load["2024-01-01"].sum() * own_minutes / 60, rel=1e-12)
 
@@ -93,14 +94,14 @@ def test_a_tariff_follows_the_local_clock_through_a_change(start, day, cheap_hou
 def test_prices_meet_the_load_by_instant():
     load = noisy_load(days=6, minutes=15, zone="America/New_York")
     prices = pd.Series(np.arange(200.0), pd.date_range("2024-01-01", periods=200, freq="h", tz="UTC"))
-    assert Task(load=load, prices=prices).traces[0].price[:9].tolist() == [5] * 4 + [6] * 4 + [7]
+    assert Episodes.of(load=load, prices=prices).traces[0].price[:9].tolist() == [5] * 4 + [6] * 4 + [7]
 
 
 def test_a_day_with_a_hole_in_its_prices_is_left_out():
     prices = noisy_load(seed=1)
-    task = Task(load=noisy_load(), prices=prices.drop(prices.index[30]), split="all")
-    assert "2024-01-02" not in task.dates
-    assert task.timeline.home.left_out_counts == {"missing prices": 1}
+    episodes = Episodes.of(load=noisy_load(), prices=prices.drop(prices.index[30]), split="all")
+    assert "2024-01-02" not in episodes.dates
+    assert episodes.home.left_out_counts == {"missing prices": 1}
 
 
 @pytest.mark.parametrize(
@@ -120,9 +121,9 @@ def test_a_day_with_a_hole_in_its_prices_is_left_out():
 def test_which_days_are_left_out(hours, value, every_day, left_out):
     load = noisy_load(minutes=30)
     load[load.index.hour.isin(hours) & (every_day | (load.index.day == 9))] = value
-    task = Task(load=load, split="all")
-    assert task.timeline.home.left_out_counts == left_out
-    assert ("2024-01-09" in task.dates) == (not left_out)
+    episodes = Episodes.of(load=load, split="all")
+    assert episodes.home.left_out_counts == left_out
+    assert ("2024-01-09" in episodes.dates) == (not left_out)
 
 
 def test_a_changed_file_is_read_again(tmp_path):
@@ -165,7 +166,7 @@ def test_synthetic_prices_resemble_germany_in_2024():
     assert (prices.mean(), prices.std()) == pytest.approx((7.85, 5.27), rel=0.12)
     assert (prices < 0).mean() == pytest.approx(0.052, abs=0.01)
     assert prices.reshape(-1, 24).mean(axis=0) == pytest.approx(german, abs=1.3)
-    assert "synthetic" in Task.of_id(REALISTIC).describe()
+    assert "synthetic" in describe(Episodes.of_id(REALISTIC))
 
 
 def test_synthetic_prices_depend_on_the_seed_and_not_on_the_step():
@@ -177,7 +178,7 @@ def test_synthetic_prices_depend_on_the_seed_and_not_on_the_step():
 
 
 def test_the_markov_home_follows_its_stated_chain():
-    chain, traces = appliance_chain(0.25), Task.of_id(MARKOV).traces
+    chain, traces = appliance_chain(0.25), Episodes.of_id(MARKOV).traces
     assert traces[0].target_kw == pytest.approx(0.25 + 0.4 / 2 + 1.1 / 4 + 2.3 / 8)
     assert np.diff(np.sort(chain.demand_kw)).min() > 0.3
     states = np.abs(np.array([trace.demand_kw for trace in traces])[..., None] - chain.demand_kw).argmin(axis=-1)
@@ -209,14 +210,14 @@ def counter_kwh(days):
 
 
 def counted_home(counter, **keywords):
-    return Task(load={"path": counter, "unit": "kWh cumulative"}, split="all", **keywords).timeline.home
+    return Episodes.of(load={"path": counter, "unit": "kWh cumulative"}, split="all", **keywords).home
 
 
 def test_a_loggers_hourly_statistics_do_not_pass_for_a_flat_load():
     counter, power = counter_kwh(10).iloc[:-287], noisy_load(days=10, minutes=5).iloc[:-287]
     keep = (counter.index.minute == 0) | (counter.index >= "2024-01-04")
     assert counted_home(counter[keep]).left_out_counts == {"coarser readings": 3}
-    sampled = Task(load={"path": power[keep], "stamps": "instant"}, split="all").timeline.home
+    sampled = Episodes.of(load={"path": power[keep], "stamps": "instant"}, split="all").home
     assert sampled.left_out_counts == {"coarser readings": 3}
 
 

@@ -11,6 +11,7 @@ from stable_baselines3.common.env_checker import check_env as check_env_sb3
 import metergym as mg
 from helpers import IDS, MONTH, REALISTIC, STANDARD, make, play
 from metergym.envs.actions import Actions
+from metergym.envs.trajectories import Trajectories
 from metergym.scoring.evaluation import Result
 
 TRACE = mg.Trace([1, 4, 1], [1, 3, 2])
@@ -100,12 +101,12 @@ def test_an_action_can_be_recovered_from_its_request(reach_kw):
 @pytest.mark.parametrize(("env_id", "least"), [(STANDARD, 0.995), (REALISTIC, 0.99)])
 def test_the_default_action_can_follow_the_oracle(env_id, least):
     env = make(env_id, split="test")
-    task, draws_kw = env.unwrapped.task, []
-    for episode, plan in enumerate(mg.solve_many(task.traces, task.battery, task.theta)):
-        actions = task.actions.from_kw(plan.grid_kw, task.traces[episode].net_kw)
+    episodes, draws_kw = env.unwrapped.episodes, []
+    for episode, plan in enumerate(mg.solve_many(episodes.traces, env.unwrapped.battery, env.unwrapped.theta)):
+        actions = episodes.actions.from_kw(plan.grid_kw, episodes.traces[episode].net_kw)
         assert np.abs(actions).max() <= 1
         draws_kw.append(play(env, actions, episode)[2]["grid_kw"].to_numpy())
-    assert Result(task, draws_kw).score >= least
+    assert Result(Trajectories(episodes, draws_kw)).score >= least
 
 
 @pytest.mark.parametrize(

@@ -67,7 +67,11 @@ def test_a_bad_batch_changes_nothing():
 
 def test_envs_share_one_copy_of_the_data():
     first, second = gym.make_vec(STANDARD, 2, "sync").envs
-    assert first.unwrapped.task.episodes is second.unwrapped.task.episodes is gym.make_vec(STANDARD, 64).task.episodes
+    assert (
+        first.unwrapped.episodes.tables
+        is second.unwrapped.episodes.tables
+        is gym.make_vec(STANDARD, 64).episodes.tables
+    )
 
 
 def test_each_env_is_drawn_as_a_single_one_is():

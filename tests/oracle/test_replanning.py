@@ -6,7 +6,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from metergym.oracle import best_draw, cost_to_go, first_draws, solve
-from metergym.problem import Battery, Trace, battery_step, measure, replay, slot_terms
+from metergym.problem import Battery, Parameters, Trace, battery_step, measure, replay, slot_terms
 
 
 def from_slot(trace, slot):
@@ -86,7 +86,9 @@ def test_first_draws_are_feasible_when_not_convex(random_problem):
     for seed in range(300):
         trace, battery, theta = random_problem(seed, "any")
         draw_kw = first_draw(trace, battery, theta)
-        step = battery_step(draw_kw, trace.net_kw[0], battery.initial_kwh, trace.hours[0], battery.limits, min, max)
+        step = battery_step(
+            draw_kw, trace.net_kw[0], battery.initial_kwh, trace.hours[0], Parameters.of(battery), min, max
+        )
         assert step[0] == draw_kw
 
 

@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from metergym.envs.task import Task
+from metergym.envs.episodes import Episodes
 from metergym.oracle import cost_to_go, reference_plan, solve, value_functions
-from metergym.problem import Battery, Trace, battery_step, replay, slot_cost, slot_objective, slot_terms
+from metergym.problem import Battery, Parameters, Trace, battery_step, replay, slot_cost, slot_objective, slot_terms
 
 LOSSY = Battery(2, max_charge_kw=3, max_discharge_kw=3, charge_efficiency=0.95, discharge_efficiency=0.95)
 
@@ -22,7 +22,7 @@ def best_on_a_grid(trace, battery, theta, n_charges):
         rate = np.where(after > before, battery.charge_efficiency, 1 / battery.discharge_efficiency)
         request_kw = trace.net_kw[i] + (after - before) / (trace.hours[i] * rate)
         grid_kw, reached, drain_kw = battery_step(
-            request_kw, trace.net_kw[i], before, trace.hours[i], battery.limits, np.minimum, np.maximum
+            request_kw, trace.net_kw[i], before, trace.hours[i], Parameters.of(battery), np.minimum, np.maximum
         )
         cost = slot_cost(
             grid_kw, drain_kw, trace.price[i], trace.export_price[i], battery.wear_cent_per_kwh, np.maximum
@@ -119,14 +119,14 @@ def test_water_level_is_the_worth_of_stored_energy():
     [({}, 300), ({"step_minutes": 1}, 3), ({"episode_days": 7, "prices": "synthetic-market"}, 5)],
 )
 def test_the_gap_on_real_days(keywords, n_episodes, theta):
-    traces = Task(split="test", **keywords).traces[:n_episodes]
+    traces = Episodes.of(split="test", **keywords).traces[:n_episodes]
     plans = [solve(trace, LOSSY, theta) for trace in traces]
     gain = sum(reference_plan(trace, LOSSY, theta).objective - p.bound for trace, p in zip(traces, plans, strict=True))
     assert sum(plan.objective - plan.bound for plan in plans) < 1e-8 * gain
 
 
 def test_with_few_pieces_allowed_the_bound_loosens_but_stays_a_bound(monkeypatch):
-    for trace in Task(split="test").traces[:10]:
+    for trace in Episodes.of(split="test").traces[:10]:
         exact = solve(trace, LOSSY, 1)
         with monkeypatch.context() as patch:
             patch.setattr(value_functions, "_MAX_PIECES_A_SLOT", 4)

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from metergym.envs.task import Task
+from metergym.envs.episodes import Episodes
 from metergym.oracle import reference_plan, solve, solve_many
 from metergym.problem import Battery, Trace, measure, replay
 
@@ -36,7 +36,7 @@ def test_water_level_is_draw_plus_price_at_one_third(method):
 
 
 def test_means_over_the_standard_test_days():
-    traces = Task(split="test").traces
+    traces = Episodes.of(split="test").traces
     idle = [reference_plan(trace, Battery(), 0.9) for trace in traces]
     for plans, expected in [
         (idle, [0.648512, 12.250787, 1.808740]),
@@ -67,7 +67,7 @@ def test_agrees_with_cvxpy_where_losses_leave_it_convex(random_problem):
 
 
 def test_agrees_with_cvxpy_on_a_real_day_of_minutes():
-    day = Task(split="test", step_minutes=1).traces[0]
+    day = Episodes.of(split="test", step_minutes=1).traces[0]
     assert solve(day, Battery()).objective == pytest.approx(solve(day, Battery(), method="cvxpy").objective, abs=1e-6)
 
 

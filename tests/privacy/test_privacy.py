@@ -6,7 +6,6 @@ import pytest
 
 import metergym as mg
 from helpers import MONTH, MONTH_FLAGS, make, noisy_load
-from metergym.data.home import bundled_appliance_kw
 from metergym.privacy.appliances import Attack
 from metergym.privacy.measuring import mutual_information_bits, visible_share
 
@@ -70,15 +69,14 @@ def test_a_flat_draw_gives_nothing_away():
         assert bare[column] > clock[column] + 0.05
 
 
-def kitchen_readings_kw(task):
-    kitchen_kw = bundled_appliance_kw("kitchen", 15)
-    return np.concatenate([kitchen_kw[first:end] for first, end in task.spans])
+def kitchen_readings_kw(episodes):
+    return np.concatenate([episode.appliances_kw["kitchen"] for episode in episodes])
 
 
 def test_the_attacker_learns_each_policys_own_code_and_is_scored_on_other_days():
-    task = make(split="test", **MONTH).unwrapped.task
-    attack = Attack(task)
-    earlier, scored = (1.0 * (kitchen_readings_kw(each) > 0.25) for each in (task.training(), task))
+    episodes = make(split="test", **MONTH).unwrapped.episodes
+    attack = Attack(episodes)
+    earlier, scored = (1.0 * (kitchen_readings_kw(each) > 0.25) for each in (episodes.training(), episodes))
     assert attack.aucs(np.concatenate([earlier, scored]))["kitchen"] == 1
     assert attack.aucs(np.concatenate([1 - earlier, 1 - scored]))["kitchen"] == 1
     assert attack.aucs(np.concatenate([earlier, 1 - scored]))["kitchen"] == 0

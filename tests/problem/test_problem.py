@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import metergym as mg
-from metergym.problem import battery_step, measure
+from metergym.problem import Parameters, battery_step, measure
 
 
 @pytest.mark.parametrize(
@@ -79,7 +79,7 @@ def test_merge_cuts_at_every_change():
     ],
 )
 def test_the_step_by_hand(request_kw, net_kw, stored_kwh, expected):
-    limits = mg.Battery(2, 0, 3, 1.5, 0.8, 0.5).limits
+    limits = Parameters.of(mg.Battery(2, 0, 3, 1.5, 0.8, 0.5))
     assert battery_step(request_kw, net_kw, stored_kwh, 0.5, limits, min, max)[:2] == pytest.approx(expected)
 
 

@@ -15,7 +15,7 @@ def middle(observation):
     return [0.0]
 
 def planner(env):
-    assert env.task.split == "train"
+    assert env.episodes.task.split == "train"
     return mg.load_agent("mpc", env)
 """
 

@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
-from metergym.envs.task import Task
+from metergym.envs.episodes import Episodes
 from metergym.oracle import solve, solve_many
 from metergym.problem import Battery, Trace, measure
 from metergym.reports.paper import plot_water_filling
@@ -21,7 +21,7 @@ ROUNDING = 1e-9
 
 @cache
 def days(step_minutes=1):
-    return Task(split="test", step_minutes=step_minutes).traces
+    return Episodes.of(split="test", step_minutes=step_minutes).traces
 
 
 @cache
@@ -134,8 +134,8 @@ def test_the_numbers_behind_the_figures(folder):
     assert_allclose(water.grid_kw, [3.5, 1.5, 1, 2, 3, 1])
     assert_allclose(water.floor_kw + water.grid_kw, water.water_level_kw)
     assert list(capacities.capacity_kwh.unique()) == [1, 1.5, 2]
-    task = Task(split="train", step_minutes=1)
-    assert_allclose(profiles.demand_kw, task.traces[task.dates.index("2007-02-01")].demand_kw)
+    episodes = Episodes.of(split="train", step_minutes=1)
+    assert_allclose(profiles.demand_kw, episodes.traces[episodes.dates.index("2007-02-01")].demand_kw)
     most_private = capacities.query("capacity_kwh == 2 and theta == 1").variance_kw2.item()
     assert ((profiles.grid_kw_theta_1 - profiles.demand_kw.mean()) ** 2).mean() == pytest.approx(most_private)
     assert list(steps.step_minutes.unique()) == [5, 10, 15, 60]

@@ -9,7 +9,7 @@ from typing import Any
 from ...agents import load_agent
 from ...agents.learners.recipe import Recipe
 from ...data.safe_writing import write_csv
-from ...envs.task import Task
+from ...envs.episodes import Episodes
 from ...scoring.evaluation import FIGURES, Result
 from ...scoring.playing import play
 from ..provenance import versions
@@ -63,14 +63,14 @@ def _unpack(data_files: dict[str, bytes]) -> None:
 def _score(work: dict[str, Any]) -> tuple[Result, float | None]:
     env_id, keywords, agent = work["env"], dict(work["keywords"]), work["agent"]
     if "settings" not in work:
-        task = Task.of_id(env_id, **keywords)
-        return Result(task, play(load_agent(agent, task, seed=work["seed"] or 0), task), agent), None
+        episodes = Episodes.of_id(env_id, **keywords)
+        return Result(play(load_agent(agent, episodes, seed=work["seed"] or 0), episodes), agent), None
     from ..train import train
 
     split = keywords.pop("split")
     trained = train(env_id, keywords, Recipe(agent, work["seed"], work["steps"], work["settings"]), _OUT)
     result = trained.result
     if result is None or split != "test":
-        task = Task.of_id(env_id, **trained.record["keywords"], split=split)
-        result = Result(task, play(load_agent(_OUT, task), task), agent)
+        episodes = Episodes.of_id(env_id, **trained.record["keywords"], split=split)
+        result = Result(play(load_agent(_OUT, episodes), episodes), agent)
     return result, trained.record["best"]["validation_score"]

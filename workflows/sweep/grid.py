@@ -16,14 +16,15 @@ from typing import Any
 
 from ...agents import BUILT_IN
 from ...agents.learners.recipe import TUNED, Recipe
-from ...data.timeline import source_paths
+from ...data.sources import source_paths
+from ...envs.episodes import Episodes
 from ...envs.registration import STANDARD_ID
-from ...envs.task import DEFAULTS, Task
+from ...envs.task import KEYWORDS
 from ...problem import check_choice, check_integer
 from ..provenance import SOURCE_KEYWORDS
 
 _TABLES = ("grid", "task", "homes", "training")
-_KEYWORDS = ("env", *DEFAULTS)
+_KEYWORDS = ("env", *KEYWORDS)
 
 
 @dataclass(frozen=True, eq=False)
@@ -111,7 +112,7 @@ def check_tasks(grid: Grid, cells: list[Cell]) -> list[str]:
     for cell in {_canonical([cell.work["env"], cell.work["keywords"]]): cell for cell in cells}.values():
         place = ", ".join(f"{axis} {cell.labels[axis]}" for axis in grid.axes)
         with _blaming(f"{grid.file}, at {place}" if place else str(grid.file)):
-            home = Task.of_id(cell.work["env"], **cell.local_keywords).timeline.home
+            home = Episodes.of_id(cell.work["env"], **cell.local_keywords).home
         notes += [f"{home.name}: assumed: {note}" for note in home.notes]
     return list(dict.fromkeys(notes))
 

@@ -2,6 +2,9 @@
 
 A process runs one cell at a time, so cells share no random generators, and one that crashes takes no other with it.
 Jobs and answers cross its pipes as pickles. It exits when its input closes, so it cannot outlive its parent.
+
+loky and pebble each lack two things that a sweep promises. Their workers go on after the command is killed, and they
+cannot start under a Dask worker, which is a daemonic process.
 """
 
 import os

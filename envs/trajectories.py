@@ -1,0 +1,39 @@
+"""What playing gives. Scoring, privacy and reports read these, and never an environment."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+from ..problem import Floats, Outcome, measure, replay
+from .episodes import Episode, Episodes
+
+
+@dataclass(frozen=True, eq=False)
+class Trajectory:
+    """An episode, and the draw in each of its slots."""
+
+    episode: Episode
+    grid_kw: Floats
+
+    @cached_property
+    def stored_kwh(self) -> Floats:
+        """The charge before each slot, and after the last."""
+        return replay(self.episode.trace, self.episode.battery, self.grid_kw.tolist())[1]
+
+    @property
+    def outcome(self) -> Outcome:
+        return measure(self.episode.trace, self.episode.battery, self.episode.theta, self.grid_kw)
+
+
+class Trajectories:
+    """A trajectory for each of a set of episodes."""
+
+    def __init__(self, episodes: Episodes, draws_kw: list[Floats]) -> None:
+        self.episodes, self.draws_kw = episodes, draws_kw
+        self._all = [Trajectory(*pair) for pair in zip(episodes, draws_kw, strict=True)]
+
+    def __getitem__(self, index: int) -> Trajectory:
+        return self._all[index]
+
+    def __iter__(self) -> Iterator[Trajectory]:
+        return iter(self._all)
