@@ -5,23 +5,25 @@ from typing import Any
 import numpy as np
 
 from ..envs.episodes import Episodes
+from ..envs.tables import rows_of
 from ..problem import Floats, Parameters
 from ..problem.compiling import compiled
-from ..problem.transition import TRANSITION, Slot, slot_at, transition
+from ..problem.transition import TRANSITION, Slot, parameters_at, slot_at, transition
 
 SCAN_POINTS, REFINEMENTS = 12, 14
 
 
-def planning_parameters(episodes: Episodes) -> Parameters:
-    """The grid of charges must be finite, and more than two days' demand is not worth planning for."""
+def planning_parameters(episodes: Episodes) -> Floats:
+    """A row for each episode, with a free draw. More than two days' demand is not worth planning for."""
     own = episodes.parameters
-    return own._replace(capacity_kwh=min(own.capacity_kwh, own.initial_kwh + 48 * episodes.scales.typical_kw))
+    top_kwh = np.minimum(own.capacity_kwh, own.initial_kwh + 48 * episodes.scales.typical_kw)
+    return np.array(rows_of(own._replace(capacity_kwh=top_kwh, draw_step_kw=0.0, change_cost=0.0), len(episodes)))
 
 
 @compiled(*TRANSITION)
 def _total(request_kw: float, stored_kwh: float, slot: Slot, later: Floats, own: Parameters) -> tuple[float, float]:
     """This slot's objective plus the expected rest, and the draw. `later` lies on an even grid from empty to full."""
-    grid_kw, after_kwh, _, objective = transition(own, stored_kwh, slot, request_kw, min, max)
+    grid_kw, after_kwh, _, objective = transition(own, stored_kwh, np.nan, slot, request_kw, min, max)
     position = after_kwh / max(own.capacity_kwh, 1e-300) * (later.size - 1)
     below = min(int(position), later.size - 2)
     return slot.hours * objective + (later[below] + (position - below) * (later[below + 1] - later[below])), grid_kw
@@ -34,15 +36,15 @@ def _better(one: tuple[float, float], other: tuple[float, float]) -> tuple[float
 
 @compiled(*TRANSITION)
 def best_moves(
-    slots: Floats, highest_kw: Floats, stored_kwh: Floats, later: Floats, own: Parameters
+    slots: Floats, highest_kw: Floats, stored_kwh: Floats, later: Floats, parameters: Floats
 ) -> tuple[Any, Any]:
     """The least total and its draw, for each row of `slots` and each charge in that row of `stored_kwh`.
 
-    `highest_kw` is the most that an action can request in each.
+    `highest_kw` is the most that an action can request in each. `parameters` has a row for each, or one for all.
     """
     totals, draws_kw = np.empty(stored_kwh.shape), np.empty(stored_kwh.shape)
     for row in range(len(slots)):
-        slot, top_kw = slot_at(slots, row), highest_kw[row]
+        slot, top_kw, own = slot_at(slots, row), highest_kw[row], parameters_at(parameters, row % len(parameters))
         for column in range(stored_kwh.shape[1]):
             given = (stored_kwh[row, column], slot, later[row], own)
             low_kw = _total(-np.inf, *given)[1]

@@ -39,12 +39,14 @@ def load_agent(name: str | os.PathLike[str], env: Any, *, seed: int = 0) -> Agen
     """
     episodes, seed = episodes_of(env), check_integer("seed", seed, 0)
     if name == "random":
-        return Random(episodes, seed)
+        return Random(env, seed)
     if name == "pretrained":
-        return Run.read(PRETRAINED_FOLDER / episodes.task.observation).agent(episodes, "pretrained")
+        return Run.read(PRETRAINED_FOLDER / ("basic" if episodes.task.observation == "basic" else "extended")).agent(
+            env, "pretrained"
+        )
     if isinstance(name, str) and name in _FITTED:
         module, class_name = _FITTED[name]
-        return getattr(import_module(f".{module}", __package__), class_name)(episodes)
+        return getattr(import_module(f".{module}", __package__), class_name)(env)
     if not isinstance(name, str | os.PathLike) or not Path(name).is_dir():
         raise ValueError(f"unknown agent {str(name)!r}: it must be a run folder or one of {', '.join(BUILT_IN)}")
-    return Run.read(Path(name)).agent(episodes, Path(name).resolve().name)
+    return Run.read(Path(name)).agent(env, Path(name).resolve().name)

@@ -9,7 +9,7 @@ from ..data.markov import appliance_chain
 from ..envs.describing import describe
 from ..envs.episodes import Episodes
 from ..envs.observations import Situation
-from ..problem import Floats
+from ..problem import Floats, Parameters
 from ..problem.transition import Slot
 from .base import Agent
 from .bellman import best_moves, planning_parameters
@@ -38,8 +38,8 @@ class DynamicProgram(Agent):
         known_kw = training.home.target_kw
         around_kw = data.net_kw.mean() + (np.array(MEAN_FACTORS) - 1) * self._scales.typical_kw
         self._targets_kw = around_kw if known_kw is None else np.array([known_kw])
-        self._planned = planning_parameters(training)
-        self._top_kwh = self._planned.capacity_kwh
+        self._planned = planning_parameters(training)[:1]
+        self._top_kwh = Parameters(*self._planned[0]).capacity_kwh
 
         n_slots, n_states = max(1, round(self._scales.episode_hours / self.step_hours)), model.demand_kw.size
         # For each slot, Ē, demand bin and charge after the slot: the expected objective of the later slots.
@@ -123,7 +123,12 @@ class CausalOptimum(DynamicProgram):
 
 def has_causal_optimum(episodes: Episodes) -> bool:
     """Whether the chain is all that is uncertain about the task."""
-    if episodes.home.origin != MARKOV:
+    if (
+        episodes.home.origin != MARKOV
+        or episodes.is_mixed
+        or episodes.task.draw_step_kw
+        or episodes.task.forecast_hours
+    ):
         return False
     timeline = episodes.timeline
     days = (prices.reshape(timeline.home.calendar.dates.size, -1) for prices in (timeline.price, timeline.export_price))

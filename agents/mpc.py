@@ -3,11 +3,11 @@
 import numpy as np
 
 from ..envs.episodes import Episodes
-from ..envs.observations import Situation
+from ..envs.observations import FORECAST, Situation
 from ..oracle import first_draws
 from ..problem import Floats
 from .base import Agent
-from .forecast import HORIZON_HOURS, Forecaster
+from .forecast import HORIZON_HOURS, Forecaster, GivenForecast
 from .training_data import TrainingData
 
 BLOCK_HOURS = 0.25  # shorter slots are merged into blocks of this length, once they lie this far ahead
@@ -18,11 +18,13 @@ LEAST_THETA = 1e-4
 class Mpc(Agent):
     """Each slot, solve the offline problem on a forecast of up to 24 hours, and apply the plan's first draw."""
 
-    name, batched = "mpc", True
+    name, batched, _fits_battery = "mpc", True, False
 
     def fit(self, training: Episodes) -> None:
         data = TrainingData.of(training)
-        self._forecaster = Forecaster(data, self.step_hours)
+        self._forecaster = Forecaster(data, self.step_hours, training.observation_names)
+        n_ahead = sum(name.startswith(FORECAST) for name in training.observation_names)
+        self._given = GivenForecast(data, self._forecaster, n_ahead, self._scales.typical_kw) if n_ahead else None
         self._mean_kw, self._lowest_kw = float(data.net_kw.mean()), min(float(data.net_kw.min()), 0.0)
         self._target_kw = training.home.target_kw
 
@@ -33,6 +35,14 @@ class Mpc(Agent):
         net_kw, price, export_price = self._forecaster.predict(
             now.observations, (edges[:, :-1] + edges[:, 1:] - 1) // 2
         )
+        if self._given:
+            coming_kw = self._given.predict(now.observations, slots_left)
+            sums_kw, covered = (
+                np.pad(coming_kw.cumsum(axis=1), [(0, 0), (2, 0)]),
+                np.minimum(edges, coming_kw.shape[1] + 1),
+            )
+            given_kw = np.diff(np.take_along_axis(sums_kw, covered, axis=1), axis=1)
+            net_kw += (given_kw - np.diff(covered, axis=1) * net_kw) / np.maximum(np.diff(edges, axis=1), 1)
         net_kw = np.maximum(net_kw, self._lowest_kw)
         net_kw[:, 0], price[:, 0] = now.net_kw, now.price
 

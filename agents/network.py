@@ -2,13 +2,13 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
-from ..envs.actions import action_at
+from ..envs.actions import Actions, action_at
 from ..envs.episodes import Episodes
-from ..envs.observations import DEMAND, STORED, TIME_LEFT, TIME_OF_DAY, Situation
+from ..envs.observations import DEMAND, DRAW, STORED, TIME_LEFT, TIME_OF_DAY, Situation
 from ..problem import Floats
 from .base import Agent
 
@@ -31,12 +31,14 @@ class Policy:
     Attributes:
         layers: weights of shape (members, inputs, outputs) and biases of shape (members, 1, outputs).
         action: the action mode that it was trained with.
+        names: the numbers of the observation that it reads.
     """
 
     layers: tuple[tuple[np.ndarray, np.ndarray], ...]
     activation: str
     head: str
     action: str
+    names: tuple[str, ...]
 
     def outputs(self, observations: np.ndarray) -> Floats:
         values = network_inputs(observations.astype(np.float64), self.head)
@@ -77,23 +79,25 @@ class Standardizer:
     def __call__(self, observations: np.ndarray) -> np.ndarray:
         return (network_inputs(observations, self.head) - self.mean) / self.spread
 
-    def policy(self, layers: list[tuple[np.ndarray, np.ndarray]], activation: str, action: str) -> Policy:
+    def policy(self, layers: list[tuple[np.ndarray, np.ndarray]], activation: str, training: Episodes) -> Policy:
         weights = layers[0][0] / self.spread[:, None]
-        return Policy(((weights, layers[0][1] - self.mean[None] @ weights), *layers[1:]), activation, self.head, action)
+        folded = ((weights, layers[0][1] - self.mean[None] @ weights), *layers[1:])
+        return Policy(folded, activation, self.head, training.task.action, training.observation_names)
 
 
 class NetworkAgent(Agent):
     """Runs a `Policy`. Its wanted draw is translated, so it works under any action mode."""
 
-    batched = True
+    batched = _mixes = True
 
-    def __init__(self, episodes: Episodes, policy: Policy, name: str = "network") -> None:
-        super().__init__(episodes)
+    def __init__(self, env: Any, policy: Policy, name: str = "network") -> None:
+        super().__init__(env)
         layers = tuple((weights.astype(float), biases.astype(float)) for weights, biases in policy.layers)
         self.name, self._policy = name, replace(policy, layers=layers)
+        self._columns = [self.made_for.observation_names.index(each) for each in policy.names]
 
     def request_kw(self, now: Situation, memory: Floats) -> Floats:
-        outputs, head = self._policy.outputs(now.observations), self._policy.head
+        outputs, head = self._policy.outputs(now.observations[:, self._columns]), self._policy.head
         if head == "curve":
             position = np.minimum(now.observations[:, STORED, None], 1.0) * (outputs.shape[1] - 1.0)
             shares = np.maximum(1 - np.abs(position - np.arange(outputs.shape[1])), 0.0)
@@ -101,4 +105,5 @@ class NetworkAgent(Agent):
         actions = (
             outputs.argmax(axis=1) if head == "argmax" else action_at(np.tanh(outputs) if head == "tanh" else outputs)
         )
-        return replace(self._actions, mode=self._policy.action).to_kw(actions, now.net_kw)
+        own = self._physics if DRAW in self._policy.names else self._physics._replace(draw_step_kw=0.0)
+        return Actions.of(self._policy.action, own, self._scales).to_kw(actions, now.net_kw, now.drawn_kw)

@@ -8,6 +8,7 @@ import numpy as np
 from ..envs.episodes import Episodes
 from ..envs.trajectories import Trajectories
 from ..problem import Floats, Ints
+from .base import Agent
 
 
 def _steps(agent: Any, episodes: Episodes, indexes: Ints) -> Iterator[tuple[Floats, Floats]]:
@@ -25,11 +26,17 @@ def _steps(agent: Any, episodes: Episodes, indexes: Ints) -> Iterator[tuple[Floa
 
 
 def returns_of(agent: Any, episodes: Episodes, indexes: Ints | None = None) -> Floats:
-    """The return of each episode, or of each listed one."""
-    indexes = np.arange(len(episodes)) if indexes is None else indexes
+    """The return of each episode, or of each listed one of a task that is not mixed."""
+    if indexes is None:
+        return np.concatenate(
+            [returns_of(player, part, np.arange(len(part))) for part, player in agent.players(episodes)]
+        )
     return sum((rewards for rewards, _ in _steps(agent, episodes, indexes)), np.zeros(indexes.size))
 
 
 def play_batch(agent: Any, episodes: Episodes) -> Trajectories:
-    draws_kw = np.array([grid_kw for _, grid_kw in _steps(agent, episodes, np.arange(len(episodes)))])
-    return Trajectories(episodes, [draws_kw[:length, index].copy() for index, length in enumerate(episodes.lengths)])
+    draws_kw = []
+    for part, player in agent.players(episodes) if isinstance(agent, Agent) else [(episodes, agent)]:
+        by_slot_kw = np.array([grid_kw for _, grid_kw in _steps(player, part, np.arange(len(part)))])
+        draws_kw += [by_slot_kw[:length, index].copy() for index, length in enumerate(part.lengths)]
+    return Trajectories(episodes, draws_kw)

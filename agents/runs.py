@@ -12,10 +12,10 @@ from typing import Any, Self
 import numpy as np
 
 from ..data.safe_writing import write_bytes, write_json
-from ..envs.actions import ACTIONS, DISCRETE_ACTIONS
+from ..envs.actions import ACTIONS, DISCRETE_ACTIONS, HELD_MULTIPLES
 from ..envs.describing import changes_from
-from ..envs.episodes import Episodes
-from ..envs.observations import OBSERVATIONS
+from ..envs.observations import DRAW, FORECAST, OBSERVATIONS, observation_names
+from ..envs.shell import episodes_of
 from ..problem import check_choice
 from .network import ACTIVATIONS, HEADS, NetworkAgent, Policy
 
@@ -66,15 +66,21 @@ class Run:
         """What it passed to `gym.make`. JSON has no infinity, so the file spells it out."""
         return {name: np.inf if value == "inf" else value for name, value in self.record["keywords"].items()}
 
-    def agent(self, episodes: Episodes, name: str) -> NetworkAgent:
-        if self.observation != episodes.task.observation:
+    def agent(self, env: Any, name: str) -> NetworkAgent:
+        episodes = episodes_of(env)
+        if episodes.task.observation not in (self.observation, "full" if self.observation == "extended" else None):
             raise ValueError(
                 f"the run in {self.folder} was made for other observations: it needs "
                 f'observation="{self.observation}", and the environment has observation="{episodes.task.observation}"'
             )
+        if missing := [each for each in self.policy.names if each not in episodes.observation_names]:
+            given = ", ".join(f"{key}={self.record['task'].get(key, 0)}" for key in ("draw_step_kw", "forecast_hours"))
+            raise ValueError(
+                f"the run in {self.folder} needs {missing[-1]} in its observation; it was trained with {given}"
+            )
         if changes := changes_from(self.record["task"], episodes):
             warnings.warn(f"{name} was trained for another task ({changes}), and may do badly", stacklevel=3)
-        return NetworkAgent(episodes, self.policy, name)
+        return NetworkAgent(env, self.policy, name)
 
 
 def _checked_record(record: Any) -> dict[str, Any]:
@@ -91,7 +97,8 @@ def _checked_record(record: Any) -> dict[str, Any]:
         ("observation", OBSERVATIONS),
     ):
         check_choice(key, described[key], allowed)
-    if tuple(described["observation_names"]) != OBSERVATIONS[described["observation"]]:
+    names = tuple(described["observation_names"])
+    if names != observation_names(described["observation"], DRAW in names, sum(FORECAST in name for name in names)):
         raise ValueError(f"it was made for other observations, {described['observation_names']}")
     return record
 
@@ -103,8 +110,11 @@ def _read_policy(path: Path, described: dict[str, Any]) -> Policy:
         )
     if not all(array.ndim == 3 and np.isfinite(array).all() for layer in layers for array in layer):
         raise ValueError("the weights must be finite, with three axes")
-    policy = Policy(layers, described["activation"], described["head"], described["action"])
+    policy = Policy(
+        layers, described["activation"], described["head"], described["action"], tuple(described["observation_names"])
+    )
     n_outputs = policy.outputs(np.zeros((1, len(described["observation_names"])))).shape[1]
-    if n_outputs != {"argmax": DISCRETE_ACTIONS.size, "curve": max(n_outputs, 2)}.get(policy.head, 1):
+    n_choices = (HELD_MULTIPLES if DRAW in policy.names else DISCRETE_ACTIONS).size
+    if n_outputs != {"argmax": n_choices, "curve": max(n_outputs, 2)}.get(policy.head, 1):
         raise ValueError(f"{n_outputs} outputs do not suit the head {policy.head!r}")
     return policy

@@ -1,10 +1,11 @@
 """The three reference agents."""
 
 import zlib
-from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
+from ..envs.actions import Actions
 from ..envs.episodes import Episodes
 from ..envs.observations import Situation
 from ..problem import Floats
@@ -15,7 +16,7 @@ from .training_data import TrainingData
 class Idle(Agent):
     """Never uses the battery: Y = X."""
 
-    name, batched = "idle", True
+    name, batched, _mixes = "idle", True, True
 
     def request_kw(self, now: Situation, memory: Floats) -> Floats:
         # An empty battery turns the lowest request into exactly X, which a rounded action would miss.
@@ -25,7 +26,7 @@ class Idle(Agent):
 class Constant(Agent):
     """Always requests the training split's mean demand."""
 
-    name, batched = "constant", True
+    name, batched, _fits_battery = "constant", True, False
 
     def fit(self, training: Episodes) -> None:
         self._mean_kw = float(TrainingData.of(training).net_kw.mean())
@@ -40,10 +41,10 @@ class Random(Agent):
     The draw is a hash of the seed and the observation, so it does not depend on the order or batching of episodes.
     """
 
-    name, batched = "random", True
+    name, batched, _mixes = "random", True, True
 
-    def __init__(self, episodes: Episodes, seed: int) -> None:
-        super().__init__(episodes)
+    def __init__(self, env: Any, seed: int) -> None:
+        super().__init__(env)
         self._key = zlib.crc32(str(seed).encode())
 
     def request_kw(self, now: Situation, memory: Floats) -> Floats:
@@ -51,4 +52,4 @@ class Random(Agent):
         for bits in np.ascontiguousarray(now.observations.T).view(np.uint32):
             mixed = (mixed + bits + np.uint64(1)) * np.uint64(0x9E3779B97F4A7C15)
             mixed ^= mixed >> np.uint64(32)
-        return replace(self._actions, mode="normalized").to_kw(mixed / 2.0**63 - 1, now.net_kw)
+        return Actions.of("normalized", self._physics, self._scales).to_kw(mixed / 2.0**63 - 1, now.net_kw)

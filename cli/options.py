@@ -7,26 +7,37 @@ from typing import Any
 
 from ..envs.registration import PRESETS, STANDARD_ID
 
+
+def number_or_range(text: str) -> Any:
+    low, colon, high = text.partition(":")
+    return {"low": float(low), "high": float(high)} if colon else float(text)
+
+
 # Each is the keyword of `gym.make` with the same name.
-_TASK_FLAGS: dict[str, tuple[type, str]] = {
-    "theta": (float, "the weight of privacy against cost, from 0 to 1 (default 0.9)"),
-    "capacity_kwh": (float, "the battery's size (default 2)"),
+_TASK_FLAGS: dict[str, tuple[Any, str]] = {
+    "theta": (number_or_range, "the weight of privacy against cost, from 0 to 1 (default 0.9)"),
+    "capacity_kwh": (number_or_range, "the battery's size (default 2)"),
     "step_minutes": (int, "the length of a slot (default 15, or the data's own step if longer)"),
-    "observation": (str, "basic (default) or extended"),
-    "action": (str, "normalized (default), grid_kw or discrete"),
+    "observation": (str, "basic (default), extended, or full, under which θ and the battery may be ranges like 0.5:1"),
+    "action": (str, "normalized (default), wide, grid_kw or discrete"),
     "episode_days": (int, "days in an episode (default 1)"),
-    "initial_kwh": (float, "the charge at the start (default 0)"),
-    "max_charge_kw": (float, "default: no limit"),
-    "max_discharge_kw": (float, "default: no limit"),
-    "charge_efficiency": (float, "above 0, up to 1 (default)"),
-    "discharge_efficiency": (float, "above 0, up to 1 (default)"),
-    "wear_cent_per_kwh": (float, "the cost of each kWh cycled (default 0)"),
+    "initial_kwh": (number_or_range, "the charge at the start (default 0)"),
+    "max_charge_kw": (number_or_range, "default: no limit"),
+    "max_discharge_kw": (number_or_range, "default: no limit"),
+    "charge_efficiency": (number_or_range, "above 0, up to 1 (default)"),
+    "discharge_efficiency": (number_or_range, "above 0, up to 1 (default)"),
+    "wear_cent_per_kwh": (number_or_range, "the cost of each kWh cycled (default 0)"),
     "publish_hour": (float, "when tomorrow's prices become known (default 13)"),
     "price_seed": (int, "the seed of synthetic-market prices (default 0)"),
     "typical_kw": (float, "the scale of observations and actions (default: the training mean)"),
     "timezone": (str, "the zone of the files' clock, such as Europe/Paris"),
     "first_day": (str, "use no day before this one, as YYYY-MM-DD"),
     "last_day": (str, "use no day after this one"),
+    "split_by": (str, "date (default), or home to keep whole homes for validation and test"),
+    "draw_step_kw": (float, "hold the draw to whole multiples of this"),
+    "change_cost": (float, "the reward lost in each slot in which such a draw changes (default 0)"),
+    "forecast_hours": (float, "show the coming demand; the score then has foresight (default 0)"),
+    "forecast_error": (float, "that forecast's spread at 24 hours ahead, in typical demands (default 0)"),
 }
 # For each source: the prefix of its reader flags, and its help.
 _SOURCES = {
@@ -36,7 +47,7 @@ _SOURCES = {
     "export_price": ("export-", "what exports earn, in any form that --prices takes (default 0)"),
 }
 _READER_OPTIONS = "unit|stamps|column|dayfirst"
-_TASK_OPTIONS = "timezone|split|first_day|last_day|step_minutes|episode_days|observation"
+_TASK_OPTIONS = "|".join(("split", *_TASK_FLAGS))
 
 
 def with_flags(message: str) -> str:
@@ -60,6 +71,12 @@ def add_task_flags(parser: argparse.ArgumentParser, *, split: str | None = None)
         "your own data",
         "The reader's flags below are for --load. With price-, solar- or export- in front, as in --price-column, "
         "they are for the other files, and so is --price-timezone.",
+    )
+    files.add_argument(
+        "--homes",
+        action="append",
+        metavar="PATH",
+        help="a folder of meter files, one table with a home column, or NAME=FILE for each home",
     )
     for name, (prefix, text) in _SOURCES.items():
         files.add_argument("--" + name.replace("_", "-"), action="append", metavar="FILE", help=text)
@@ -96,9 +113,23 @@ def task_keywords(args: argparse.Namespace) -> dict[str, Any]:
         if given:
             source = given if len(given) > 1 else _tariff(given[0]) if "price" in name else given[0]
             keywords[name] = {"path": source, **options} if options else source
+        elif name == "load" and args.homes:
+            keywords["homes"] = _homes(args.homes, options)
         elif options:
             raise ValueError(f"--{prefix}{next(iter(options))} needs --{name.replace('_', '-')} FILE")
-    return keywords
+    return keywords | ({"homes": _homes(args.homes, {})} if args.homes and args.load else {})
+
+
+def _homes(given: list[str], options: dict[str, Any]) -> Any:
+    def source(path: str) -> Any:
+        return {"path": path, **options} if options else path
+
+    if len(given) == 1 and ("=" not in given[0] or Path(given[0]).exists()):
+        return source(given[0])
+    homes = dict(text.partition("=")[::2] if "=" in text else (Path(text).stem, text) for text in given)
+    if len(homes) < len(given):
+        raise ValueError(f"--homes must give each home its own name, as in NAME=FILE; got {' '.join(given)}")
+    return {name: source(path) for name, path in homes.items()}
 
 
 def _tariff(text: str) -> Any:

@@ -35,8 +35,10 @@ def note(text: str) -> None:
 
 def note_data(episodes: Episodes) -> None:
     """Say how a user's files were understood."""
-    home = episodes.home
-    for assumption in home.notes:
+    homes = [timeline.home for timeline in episodes.timelines]
+    for assumption in dict.fromkeys(each for home in homes for each in home.notes):
         note(f"assumed: {with_flags(assumption)}")
-    if episodes.home.origin == METERED and home.left_out_counts:
-        note(f"{home.name}: {home.describe_days()}")
+    if n_solar := sum(bool(timeline.solar_kw.any()) for timeline in episodes.timelines) * (len(homes) > 1):
+        note(f"{n_solar} of the {len(homes)} homes have solar power")
+    if len(homes) == 1 and homes[0].origin == METERED and homes[0].left_out_counts:
+        note(f"{homes[0].name}: {homes[0].describe_days()}")

@@ -1,7 +1,7 @@
 """Calendar days cut into slots, on the local clock."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any, Self
 
 import numpy as np
@@ -58,18 +58,23 @@ class Calendar:
     @classmethod
     def local(cls, first: Any, last: Any, step_minutes: int) -> Self:
         """The days from one zone-aware pandas Timestamp to another, in their zone."""
+        return cls._local(first.date(), last.date(), first.tz, step_minutes)
+
+    @classmethod
+    @lru_cache(maxsize=4)  # the homes of a pool often share their days
+    def _local(cls, first_day: Any, last_day: Any, zone: Any, step_minutes: int) -> Self:
         import pandas as pd
 
-        dates = np.arange(np.datetime64(first.date(), "D"), np.datetime64(last.date(), "D") + 2)
+        dates = np.arange(np.datetime64(first_day, "D"), np.datetime64(last_day, "D") + 2)
         midnights = pd.DatetimeIndex(dates.astype("datetime64[ns]")).tz_localize(
-            first.tz, ambiguous=np.ones(dates.size, bool), nonexistent="shift_forward"
+            zone, ambiguous=np.ones(dates.size, bool), nonexistent="shift_forward"
         )
         midnights_ns, step_ns = midnights.as_unit("ns").asi8, step_minutes * MINUTE_NS
         counts = -(-np.diff(midnights_ns) // step_ns)  # a step that does not divide the day ends in a short slot
         day_starts = np.concatenate([[0], np.cumsum(counts)])
         in_day = np.arange(day_starts[-1]) - np.repeat(day_starts[:-1], counts)
         edges_ns = np.append(np.repeat(midnights_ns[:-1], counts) + in_day * step_ns, midnights_ns[-1])
-        clock_hour = clock_hours(pd.to_datetime(edges_ns[:-1], unit="ns", utc=True).tz_convert(first.tz))
+        clock_hour = clock_hours(pd.to_datetime(edges_ns[:-1], unit="ns", utc=True).tz_convert(zone))
         return cls(dates[:-1], day_starts, edges_ns, np.diff(edges_ns) / HOUR_NS, clock_hour, step_minutes / 60)
 
     @classmethod

@@ -1,5 +1,6 @@
 """A home's demand on a calendar, its usable days and their splits."""
 
+import zlib
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property, partial
@@ -32,6 +33,7 @@ class Home:
         zone: the name of its clock; empty where the user gave none.
         origin: the kind of source that it came from.
         read_appliances: gives each labelled appliance's kW, for a home that has sub-meters.
+        first_played_day: earlier days are only its past, from which it is scaled and fitted.
     """
 
     name: str
@@ -44,12 +46,18 @@ class Home:
     zone: str = "UTC"
     origin: str = METERED
     read_appliances: Callable[[], dict[str, Floats]] = dict
+    first_played_day: int = 0
+
+    @cached_property
+    def seed(self) -> int:
+        """Tells homes apart in seeded draws. It comes from the first reading, so it holds nothing of the future."""
+        return zlib.crc32(self.demand_kw[np.isnan(self.demand_kw).argmin()].tobytes())
 
     @cached_property
     def appliances_kw(self) -> dict[str, Floats]:
         return self.read_appliances()
 
-    @property
+    @cached_property
     def usable_days(self) -> Ints:
         return np.flatnonzero(~np.any([np.zeros(self.calendar.dates.size, bool), *self.left_out.values()], axis=0))
 

@@ -1,8 +1,8 @@
 """Bring a home, its solar power and its prices together, from whatever the user gave for each."""
 
 import os
-from collections.abc import Mapping
-from dataclasses import dataclass, fields, replace
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
 from numbers import Real
 from pathlib import Path
 from typing import Any
@@ -19,6 +19,7 @@ from .timeline import Timeline
 
 MARKET = "synthetic-market"
 _READER_OPTIONS = ("path", "timezone", "unit", "stamps", "column", "dayfirst")
+_Read = Callable[[str, Any, str | None], Any]
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,18 +35,11 @@ class Sources:
     first_day: str | None = None
     last_day: str | None = None
     price_seed: int = 0
+    homes: Any = None
 
-    def timeline(self) -> Timeline:
-        """Build the timeline, or reuse a recent one that came from the same values and unchanged files."""
-        key = _cache_key([getattr(self, item.name) for item in fields(self)])
-        timeline = _recent.pop(key, None) or self._build()
-        if key is not None:
-            _recent[key] = timeline
-            for old_key in list(_recent)[:-4]:
-                _recent.pop(old_key, None)
-        return timeline
-
-    def _build(self) -> Timeline:
+    def timeline(self, read: _Read | None = None) -> Timeline:
+        """That of one home. `read` stands in for `read_source`."""
+        read = read or read_source
         if isinstance(self.load, Trace):
             return Timeline.of_trace(self._trace())
         check_integer("price_seed", self.price_seed, 0)
@@ -56,11 +50,13 @@ class Sources:
         home = self._within_dates(self._home())
         solar_kw = np.zeros(home.demand_kw.size)
         if self.solar is not None:
-            solar = read_source("solar", self.solar, self.timezone)
+            solar = read("solar", self.solar, self.timezone)
             home, solar_kw = _join(home, "solar", solar.kw, solar)
-        home, price, name, currency = self._prices(home, "prices", "paper" if self.prices is None else self.prices)
+        home, price, name, currency = self._prices(
+            home, "prices", "paper" if self.prices is None else self.prices, read
+        )
         export = 0.0 if self.export_price is None else self.export_price
-        home, export_price, _, export_currency = self._prices(home, "export_price", export)
+        home, export_price, _, export_currency = self._prices(home, "export_price", export, read)
         if currency and export_currency and currency != export_currency:
             raise ValueError(f"prices are in {currency} but export_price is in {export_currency}; they must agree")
         return Timeline(home, solar_kw, price, export_price, name, currency or export_currency)
@@ -90,7 +86,7 @@ class Sources:
         left_out = {"the chosen dates": (dates < first) | (dates > last), **home.left_out}
         return replace(home, left_out=left_out, split_starts=None)
 
-    def _prices(self, home: Home, name: str, source: Any) -> tuple[Home, Floats, str, str | None]:
+    def _prices(self, home: Home, name: str, source: Any, read: _Read) -> tuple[Home, Floats, str, str | None]:
         if isinstance(source, str) and source == MARKET:
             return home, market_prices(home.calendar, self.price_seed), "synthetic market prices", None
         if isinstance(source, str) and source in TARIFFS:
@@ -100,11 +96,8 @@ class Sources:
         if isinstance(source, str) and not source_paths(source)[0].exists():
             names = ", ".join(map(repr, [*TARIFFS, MARKET]))
             raise ValueError(f"{name} must be a file or one of {names}; got {source!r}, and there is no such file")
-        prices = read_source(name, source, self.timezone)
+        prices = read(name, source, self.timezone)
         return *_join(home, name, prices.cent_per_kwh, prices), _name(source, "the given prices"), prices.currency
-
-
-_recent: dict[str | None, Timeline] = {}
 
 
 def source_paths(source: Any) -> list[Path]:
@@ -172,17 +165,3 @@ def _date(name: str, value: Any, default: np.datetime64) -> np.datetime64:
         return default if value is None else np.datetime64(str(value), "D")
     except ValueError:
         raise ValueError(f'{name} must be a date like "2024-03-31"; got {value!r}') from None
-
-
-def _cache_key(values: list[Any]) -> str | None:
-    """None when a value is an object, whose contents could change unnoticed."""
-
-    def is_plain(value: Any) -> bool:
-        if isinstance(value, dict | list | tuple):
-            return all(map(is_plain, value.values() if isinstance(value, dict) else value))
-        return value is None or isinstance(value, str | int | float | Path)
-
-    if not is_plain(values):
-        return None
-    files = [(path.resolve(), path.stat()) for value in values[:4] for path in source_paths(value) if path.is_file()]
-    return repr((values, [(path, stat.st_size, stat.st_mtime_ns, stat.st_ctime_ns) for path, stat in files]))

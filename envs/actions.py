@@ -2,14 +2,15 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from gymnasium import spaces
 
 from ..problem import Floats, Parameters, Pick
+from .observations import Scales
 
-ACTIONS = ("normalized", "grid_kw", "discrete")
+ACTIONS = ("normalized", "grid_kw", "discrete", "wide")
 MAX_REQUEST_KW = 1e12  # keeps an infinite request finite when the battery is infinite too
 SLOPE = 0.25  # of the request at action 0, in typical demands
 
@@ -41,21 +42,40 @@ def action_at(share: Any, slope: Any = SLOPE) -> Floats:
 DISCRETE_ACTIONS = action_at(np.linspace(-1.0, 1.0, 21)).round(12)
 
 
-def reach_kw_of(parameters: Parameters, typical_kw: float, step_hours: float) -> float:
-    """How far above the demand the highest action asks."""
-    fill_kw = parameters.capacity_kwh / (step_hours * parameters.charge_efficiency)
-    return max(
-        min(parameters.max_charge_kw, fill_kw) if math.isfinite(parameters.max_charge_kw) else 0.0, typical_kw / 2
-    )
+# Under a `draw_step_kw`, the multiple that each discrete action requests. NaN keeps the present draw.
+HELD_MULTIPLES = np.array([np.nan, *range(21), 24, 28, 32, 40, 48, 64, 96, 160, 1000])
+
+
+def reach_kw_of(mode: str, own: Parameters, scales: Scales) -> Any:
+    """How far above the demand the highest action asks. A wide one can fill the battery in a slot."""
+    fill_kw = np.minimum(own.capacity_kwh / (scales.step_hours * own.charge_efficiency), own.max_charge_kw)
+    endless_kw = 4 * scales.typical_kw * scales.episode_hours / scales.step_hours if mode == "wide" else 0.0
+    has_limit = np.isfinite(fill_kw if mode == "wide" else own.max_charge_kw)
+    return np.maximum(np.where(has_limit, fill_kw, endless_kw), scales.typical_kw / 2)
 
 
 @dataclass(frozen=True)
 class Actions:
-    """One action mode at one scale. Its methods work on batches, with one number for each action."""
+    """One action mode. Its methods work on batches, with one number for each action, and so may its scales."""
 
     mode: str
-    typical_kw: float
-    reach_kw: float
+    typical_kw: Any
+    reach_kw: Any
+    draw_step_kw: float = 0.0
+
+    @classmethod
+    def of(cls, mode: str, parameters: Parameters, scales: Scales) -> Self:
+        return cls(mode, scales.typical_kw, reach_kw_of(mode, parameters, scales), parameters.draw_step_kw)
+
+    @property
+    def in_kw(self) -> bool:
+        """Whether `check` gives requests, and not normalized actions."""
+        return self.mode == "grid_kw" or (self.mode == "discrete" and self.draw_step_kw > 0)
+
+    @property
+    def choices(self) -> Floats:
+        """What each discrete action stands for."""
+        return HELD_MULTIPLES * self.draw_step_kw if self.draw_step_kw else DISCRETE_ACTIONS
 
     @property
     def limit(self) -> float:
@@ -64,9 +84,9 @@ class Actions:
 
     def space(self, has_solar: bool) -> spaces.Space[Any]:
         if self.mode == "discrete":
-            return spaces.Discrete(DISCRETE_ACTIONS.size)
+            return spaces.Discrete(self.choices.size)
         if self.mode == "grid_kw":
-            high_kw = max(50 * self.typical_kw, 2 * self.reach_kw)
+            high_kw = max(50 * np.max(self.typical_kw), 2 * np.max(self.reach_kw))
             return spaces.Box(-high_kw if has_solar else 0.0, high_kw, (1,), np.float64)
         return spaces.Box(-1.0, 1.0, (1,), np.float32)
 
@@ -86,29 +106,30 @@ class Actions:
             raise ValueError("action must be a number; got NaN")
         if self.mode != "discrete":
             return np.maximum(np.minimum(values, self.limit, out=values), -self.limit, out=values)
-        wrong = (values < 0) | (values >= DISCRETE_ACTIONS.size) | (values != values.round())
+        wrong = (values < 0) | (values >= self.choices.size) | (values != values.round())
         if wrong.any():
-            top = DISCRETE_ACTIONS.size - 1
+            top = self.choices.size - 1
             raise ValueError(f"a discrete action must be a whole number from 0 to {top}; got {values[wrong][0]:g}")
-        return DISCRETE_ACTIONS[values.astype(int)]
+        return self.choices[values.astype(int)]
 
-    def to_kw(self, actions: Any, net_kw: Floats) -> Floats:
-        """The draws that a batch of actions request."""
+    def to_kw(self, actions: Any, net_kw: Floats, drawn_kw: Any = 0.0) -> Floats:
+        """The draws that a batch of actions request. `drawn_kw` is the present draw."""
         values = self.check(actions, net_kw.shape)
-        if self.mode == "grid_kw":
-            return values
+        if self.in_kw:
+            return np.where(np.isnan(values), drawn_kw, values)
         return requested_kw(values, net_kw, self.typical_kw, self.reach_kw, np.minimum, np.maximum)
 
     def highest_kw(self, net_kw: Floats) -> Floats:
         """The most that any action can request."""
-        return self.to_kw(
-            np.full(net_kw.shape, DISCRETE_ACTIONS.size - 1 if self.mode == "discrete" else np.inf), net_kw
-        )
+        return self.to_kw(np.full(net_kw.shape, self.choices.size - 1 if self.mode == "discrete" else np.inf), net_kw)
 
-    def from_kw(self, grid_kw: Floats, net_kw: Floats) -> np.ndarray:
+    def from_kw(self, grid_kw: Floats, net_kw: Floats, drawn_kw: Any = np.nan) -> np.ndarray:
         """The batch of actions whose requests come closest to these draws."""
         if self.mode == "grid_kw":
             return np.maximum(grid_kw, np.minimum(net_kw, 0.0))[:, None]
+        if self.in_kw:
+            nearest = 1 + ((self.choices[2:] + self.choices[1:-1]) / 2).searchsorted(grid_kw)
+            return np.where(np.abs(grid_kw - drawn_kw) < self.draw_step_kw / 2, 0, nearest)
         wanted_kw = grid_kw - self.typical_kw
         end_kw = requested_kw(
             np.copysign(1.0, wanted_kw), net_kw, self.typical_kw, self.reach_kw, np.minimum, np.maximum

@@ -7,6 +7,8 @@ import numpy as np
 
 from .episodes import Episodes
 
+_OFF_BY_DEFAULT = ("draw_step_kw", "change_cost", "forecast_hours", "forecast_error")
+
 
 def episode_noun(episodes: Episodes) -> str:
     n_days = episodes.task.episode_days
@@ -14,32 +16,55 @@ def episode_noun(episodes: Episodes) -> str:
 
 
 def describe(episodes: Episodes) -> str:
-    task = episodes.task
+    task, own = episodes.task, _settings(episodes)
     span = "" if task.is_trace else f"{len(episodes)} {task.split} {episode_noun(episodes)}s of "
-    return (
-        f"{span.replace(' all ', ' ')}{episodes.home.name}, {episodes.timeline.prices_name}, "
-        f"{episodes.scales.step_hours * 60:g}-minute slots, B = {task.battery.capacity_kwh:g} kWh, θ = {task.theta:g}"
+    homes = f"{len(episodes.home_names)} homes" if len(episodes.timelines) > 1 else episodes.home.name
+    text = (
+        f"{span.replace(' all ', ' ')}{homes}, {episodes.timeline.prices_name}, "
+        f"{_shown(episodes.scales.step_hours * 60)}-minute slots, B = {own['capacity_kwh']} kWh, θ = {own['theta']}"
     )
+    if task.draw_step_kw:
+        text += f", draws in steps of {task.draw_step_kw:g} kW at {task.change_cost:g} a change"
+    if task.forecast_hours:
+        text += f", a forecast of {task.forecast_hours:g} h with error {task.forecast_error:g} (foresight)"
+    return text
 
 
 def identity_of(episodes: Episodes) -> dict[str, Any]:
     """The plain values that tell whether a policy was made for this task. Run folders store them."""
-    task, scales = episodes.task, episodes.scales
-    return {
-        "home": episodes.home.name,
-        "prices": episodes.timeline.prices_name,
-        "typical_price": f"{scales.typical_price:.5g}",
-        "export_price": f"{np.nanmean(episodes.timeline.export_price):.5g}",
-        "solar": task.sources.solar is not None,
-        "theta": task.theta,
-        "step_minutes": round(scales.step_hours * 60, 6),
-        "episode_days": task.episode_days,
-        "typical_kw": f"{scales.typical_kw:.5g}",
-        **{name: f"{value:g}" for name, value in asdict(task.battery).items()},
-    }
+    task, scales, is_pool = episodes.task, episodes.scales, len(episodes.timelines) > 1
+    steps_minutes = {round(timeline.home.calendar.step_hours * 60, 6) for timeline in episodes.timelines}
+    return (
+        {
+            "home": f"{len(episodes.timelines)} homes" if is_pool else episodes.home.name,
+            "prices": episodes.timelines[0].prices_name,
+            "typical_price": "by home" if is_pool else f"{scales.typical_price:.5g}",
+            "export_price": f"{np.nanmean(episodes.timelines[0].export_price):.5g}",
+            "solar": any(timeline.solar_kw.any() for timeline in episodes.timelines)
+            if is_pool
+            else task.sources.solar is not None,
+            "step_minutes": steps_minutes.pop() if len(steps_minutes) == 1 else "by home",
+            "episode_days": task.episode_days,
+            "typical_kw": "by home" if is_pool else f"{scales.typical_kw:.5g}",
+        }
+        | _settings(episodes)
+        | ({} if "theta" in (name for name, _, _ in task.ranges) else {"theta": task.theta})
+        | {name: getattr(task, name) for name in _OFF_BY_DEFAULT}
+    )
 
 
 def changes_from(identity: dict[str, Any], episodes: Episodes) -> str:
     """How the task differs from one with that identity, in words; empty if it does not."""
+    identity = dict.fromkeys(_OFF_BY_DEFAULT, 0.0) | identity
     pairs = ((key, identity.get(key, new), new) for key, new in identity_of(episodes).items())
     return "; ".join(f"{key} {old}, not {new}" for key, old, new in pairs if old != new)
+
+
+def _settings(episodes: Episodes) -> dict[str, str]:
+    task = episodes.task
+    fixed = {name: f"{value:g}" for name, value in ({"theta": task.theta} | asdict(task.battery)).items()}
+    return fixed | {name: f"{low:g} to {high:g}" for name, low, high in task.ranges}
+
+
+def _shown(values: Any) -> str:
+    return f"{np.min(values):g} to {np.max(values):g}" if np.ndim(values) else f"{values:g}"

@@ -19,6 +19,13 @@ PRESETS: dict[str, dict[str, Any]] = {
         "discharge_efficiency": 0.95,
         "observation": "extended",
     },
+    "metergym/PrivacyCostHeld-v0": {
+        "capacity_kwh": 10.0,
+        "draw_step_kw": 0.25,
+        "change_cost": 2.0,
+        "action": "discrete",
+        "observation": "extended",
+    },
 }
 
 

@@ -6,7 +6,7 @@ from typing import Any
 from gymnasium.error import ResetNeeded
 
 from ..problem import Battery, check_choice
-from .episodes import Episodes
+from .episodes import Episode, Episodes
 from .observations import observation_space
 
 INFO_KEYS = ("grid_kw", "stored_kwh", "demand_kw", "price", "hours", "cost", "target_kw", "weight")
@@ -25,11 +25,12 @@ class Shell:
 
     @property
     def battery(self) -> Battery:
-        return self.episodes.task.battery
+        """That of the present episode."""
+        return self._present().battery
 
     @property
     def theta(self) -> float:
-        return self.episodes.task.theta
+        return self._present().theta
 
     @property
     def n_episodes(self) -> int:
@@ -37,13 +38,25 @@ class Shell:
 
     @property
     def observation_names(self) -> tuple[str, ...]:
-        return self.episodes.task.observation_names
+        return self.episodes.observation_names
 
     def _new_spaces(self) -> tuple[Any, Any]:
-        task, timeline = self.episodes.task, self.episodes.timeline
-        has_solar = task.sources.solar is not None or bool(timeline.solar_kw.any())
-        seen = observation_space(task.observation, math.isinf(task.battery.capacity_kwh))
-        return seen, self.episodes.actions.space(has_solar)
+        episodes, task = self.episodes, self.episodes.task
+        has_solar = task.sources.solar is not None or any(timeline.solar_kw.any() for timeline in episodes.timelines)
+        # A range of kW must be the same in every split, so it follows the training split's scales.
+        scaled = (
+            episodes.replace(split="train")
+            if episodes.is_mixed and task.split != "all" and task.action == "grid_kw"
+            else episodes
+        )
+        return observation_space(self.observation_names, math.isinf(task.battery.capacity_kwh)), scaled.actions.space(
+            has_solar
+        )
+
+    def _present(self) -> Episode:
+        if self.episodes.task.ranges:
+            raise AttributeError("battery and theta differ between the envs; each shows its own in the observation")
+        return self.episodes[0]
 
 
 def check_options(options: dict[str, Any] | None, allowed: tuple[str, ...]) -> dict[str, Any]:

@@ -1,5 +1,6 @@
 """The Gymnasium environment."""
 
+import math
 from typing import Any, ClassVar
 
 import gymnasium as gym
@@ -9,7 +10,7 @@ from ..problem import Parameters, Trace, check_integer
 from ..problem.transition import transition
 from .actions import requested_kw
 from .episodes import Episode, Episodes
-from .observations import STORED, Observations, Scales
+from .observations import DRAW, POWER_UNIT, STORED, Observations, Scales, bound_of
 from .shell import NeedsResetError, Shell, check_options
 
 
@@ -40,7 +41,8 @@ class PrivacyCostEnv(Shell, gym.Env[Observations, Any]):
     def __init__(self, episodes: Episodes | None = None, /, render_mode: str | None = None, **keywords: Any) -> None:
         super().__init__(render_mode, episodes, keywords)
         self.observation_space, self.action_space = self._new_spaces()
-        self._actions, self._in_kw = self.episodes.actions, self.episodes.task.action == "grid_kw"
+        self._actions, self._in_kw, names = self.episodes.actions, self.episodes.actions.in_kw, self.observation_names
+        self._draw_column = names.index(DRAW) if DRAW in names else 0
         self._continuous_limit = -1.0 if self._actions.mode == "discrete" else self._actions.limit
         self._load(0)
         self._slots: list[list[float]] = []  # nothing runs before reset
@@ -49,6 +51,14 @@ class PrivacyCostEnv(Shell, gym.Env[Observations, Any]):
     @property
     def episode(self) -> Episode:
         return self.episodes[self.episode_index or 0]
+
+    def running(self) -> tuple[list[int], list[int]]:
+        """The episode of each env, and its row in the tables."""
+        index = self.episode_index or 0
+        return [index], [self.episodes.tables.starts[index] + len(self.draws_kw)]
+
+    def _present(self) -> Episode:
+        return self.episode
 
     @property
     def trace(self) -> Trace:
@@ -62,10 +72,11 @@ class PrivacyCostEnv(Shell, gym.Env[Observations, Any]):
         if index is not None:
             index = check_integer("episode", index, 0, len(self.episodes) - 1)
         super().reset(seed=seed)
-        self._load(int(self.np_random.random() * len(self.episodes)) if index is None else index)
+        self._load(int(self.episodes.drawn(self.np_random.random())) if index is None else index)
         observation = self._observations[0]
         observation[STORED] = self.stored_kwh / self._scales.storage_kwh
-        return observation, {"episode_index": self.episode_index, "stored_kwh": self.stored_kwh}
+        info = {"episode_index": self.episode_index, "stored_kwh": self.stored_kwh}
+        return observation, info | ({"home": self.episode.home.name} if len(self.episodes.timelines) > 1 else {})
 
     def _load(self, index: int) -> None:
         tables = self.episodes.tables
@@ -78,6 +89,7 @@ class PrivacyCostEnv(Shell, gym.Env[Observations, Any]):
         self._slots, self._observations = tables.slots[first : end - 1].tolist(), tables.observations[first:end].copy()
         self.episode_index, self.stored_kwh = index, self._parameters.initial_kwh
         self.draws_kw: list[float] = []
+        self._last_kw = math.nan
 
     def step(self, action: Any) -> tuple[Observations, float, bool, bool, dict[str, Any]]:
         at, slots = len(self.draws_kw), self._slots
@@ -88,19 +100,25 @@ class PrivacyCostEnv(Shell, gym.Env[Observations, Any]):
         value = action.item() if type(action) is np.ndarray and action.shape == (1,) else None
         if type(value) is not float or not abs(value) <= self._continuous_limit:  # all but the usual case
             value = self._actions.check(action, ()).item()
+            if math.isnan(value):  # the discrete action "keep"
+                value = self._last_kw if at else 0.0
 
         slot, scales = slots[at], self._scales
         net_kw, price, _, hours, weight, target_kw = slot
         if not self._in_kw:
             value = requested_kw(value, net_kw, scales.typical_kw, scales.reach_kw, _lesser, _greater)
         grid_kw, stored_kwh, cost, objective = transition(
-            self._parameters, self.stored_kwh, slot, value, _lesser, _greater
+            self._parameters, self.stored_kwh, self._last_kw, slot, value, _lesser, _greater
         )
-        self.stored_kwh = stored_kwh
+        self.stored_kwh, self._last_kw = stored_kwh, grid_kw
         self.draws_kw.append(grid_kw)
 
         observation = self._observations[at + 1]
         observation[STORED] = stored_kwh / scales.storage_kwh
+        if self._draw_column:
+            observation[self._draw_column] = min(
+                grid_kw / (POWER_UNIT * scales.typical_kw), bound_of(self.observation_names)
+            )
         info = {
             "grid_kw": grid_kw,
             "stored_kwh": stored_kwh,

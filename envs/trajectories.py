@@ -10,10 +10,11 @@ from .episodes import Episode, Episodes
 
 @dataclass(frozen=True, eq=False)
 class Trajectory:
-    """An episode, and the draw in each of its slots."""
+    """An episode, and the draw in each of its slots. The score's zero `is_free` of any cost for changes."""
 
     episode: Episode
     grid_kw: Floats
+    is_free: bool = False
 
     @cached_property
     def stored_kwh(self) -> Floats:
@@ -22,15 +23,16 @@ class Trajectory:
 
     @property
     def outcome(self) -> Outcome:
-        return measure(self.episode.trace, self.episode.battery, self.episode.theta, self.grid_kw)
+        episode, change_cost = self.episode, 0.0 if self.is_free else self.episode.parameters.change_cost
+        return measure(episode.trace, episode.battery, episode.theta, self.grid_kw, change_cost)
 
 
 class Trajectories:
     """A trajectory for each of a set of episodes."""
 
-    def __init__(self, episodes: Episodes, draws_kw: list[Floats]) -> None:
+    def __init__(self, episodes: Episodes, draws_kw: list[Floats], is_free: bool = False) -> None:
         self.episodes, self.draws_kw = episodes, draws_kw
-        self._all = [Trajectory(*pair) for pair in zip(episodes, draws_kw, strict=True)]
+        self._all = [Trajectory(*pair, is_free) for pair in zip(episodes, draws_kw, strict=True)]
 
     def __getitem__(self, index: int) -> Trajectory:
         return self._all[index]

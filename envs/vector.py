@@ -10,11 +10,12 @@ from gymnasium.vector.utils import batch_space
 from ..problem import Ints, Parameters, check_integer
 from .episodes import Episodes
 from .kernel import step_all
-from .observations import STORED, Observations, Scales
+from .observations import DRAW, STORED, Observations, Scales, bound_of
 from .shell import INFO_KEYS, NeedsResetError, Shell, check_options
 
 _MASK_KEYS = tuple(f"_{key}" for key in INFO_KEYS)
 _DRAWS_AHEAD = 64
+MOST_ENVS = 1_000_000
 
 
 class PrivacyCostVectorEnv(Shell, VectorEnv[Any, Any, Any]):
@@ -33,16 +34,18 @@ class PrivacyCostVectorEnv(Shell, VectorEnv[Any, Any, Any]):
     def __init__(
         self, episodes: Episodes | None = None, /, num_envs: int = 1, render_mode: str | None = None, **keywords: Any
     ) -> None:
-        self.num_envs = check_integer("num_envs", num_envs, 1)
+        self.num_envs = check_integer("num_envs", num_envs, 1, MOST_ENVS)
         super().__init__(render_mode, episodes, keywords)
         self.single_observation_space, self.single_action_space = self._new_spaces()
         self.observation_space = batch_space(self.single_observation_space, num_envs)
         self.action_space = batch_space(self.single_action_space, num_envs)
         self._tables = tables = self.episodes.tables
         self._kernel_tables = (tables.slots, tables.observations, tables.parameters, tables.scales)
-        self._actions, self._started = self.episodes.actions, False
-        # Each env's episode, its row in the tables, and its charge.
-        self.indexes, self.rows, self.stored_kwh = *np.zeros((2, num_envs), np.int64), np.zeros(num_envs)
+        self._actions, self._started, names = self.episodes.actions, False, self.observation_names
+        self._kernel_options = (self._actions.in_kw, names.index(DRAW) if DRAW in names else 0, bound_of(names))
+        # Each env's episode, its row in the tables, its charge and its last draw.
+        self.indexes, self.rows = np.zeros((2, num_envs), np.int64)
+        self.stored_kwh, self._last_kw = np.zeros((2, num_envs))
         self._draws_kw: list[list[float]] = [[] for _ in range(num_envs if render_mode else 0)]
         # Each env has a single env's generator, read ahead in blocks to keep Python out of most resets.
         self._generators: list[np.random.Generator | None] = [None] * num_envs
@@ -85,8 +88,8 @@ class PrivacyCostVectorEnv(Shell, VectorEnv[Any, Any, Any]):
         n_envs, values = self.num_envs, self._actions.check(actions, (self.num_envs,))
         observations = np.empty((n_envs, self._tables.observations.shape[1]), np.float32)
         figures, terminated = np.empty((n_envs, 1 + len(INFO_KEYS))).T, np.empty(n_envs, bool)
-        state, in_kw = (self.indexes, self.rows, self.stored_kwh), self._actions.mode == "grid_kw"
-        n_ended = step_all(values, in_kw, state, self._kernel_tables, observations, figures, terminated)
+        state = (self.indexes, self.rows, self.stored_kwh, self._last_kw)
+        n_ended = step_all(values, *self._kernel_options, state, self._kernel_tables, observations, figures, terminated)
 
         stepped = figures[1 + INFO_KEYS.index("hours")] > 0.0
         info = dict.fromkeys(_MASK_KEYS, stepped)
@@ -99,6 +102,10 @@ class PrivacyCostVectorEnv(Shell, VectorEnv[Any, Any, Any]):
             info["stored_kwh"][envs] = self.stored_kwh[envs]
             observations[envs] = self._observe(envs)
         return observations, figures[0], terminated, np.zeros(n_envs, bool), info
+
+    def running(self) -> tuple[Ints, Ints]:
+        """The episode of each env, and its row in the tables."""
+        return self.indexes, self.rows
 
     def render(self) -> tuple[Any, ...] | None:
         """An RGB picture of each env's episode so far."""
@@ -121,15 +128,20 @@ class PrivacyCostVectorEnv(Shell, VectorEnv[Any, Any, Any]):
             self._upcoming[env], self._n_used[env] = generator.random(_DRAWS_AHEAD), 0
         draws = self._upcoming[envs, self._n_used[envs]]
         self._n_used[envs] += 1
-        return (draws * self.n_episodes).astype(np.int64)
+        return self.episodes.drawn(draws)
 
     def _restart(self, mask: np.ndarray, episodes: Ints) -> dict[str, Any]:
         self.indexes[mask], self.rows[mask] = episodes, self._tables.starts[episodes]
         self.stored_kwh[mask] = Parameters(*self._tables.parameters.T).initial_kwh[episodes]
+        self._last_kw[mask] = np.nan
         for draws_kw, restarts in zip(self._draws_kw, mask, strict=False):
             if restarts:
                 draws_kw.clear()
-        return {"episode_index": self.indexes * mask, "_episode_index": mask}
+        info = {"episode_index": self.indexes * mask, "_episode_index": mask}
+        if len(self.episodes.timelines) > 1:
+            homes = self.episodes.home_names[self.episodes.home_starts.searchsorted(self.indexes, side="right") - 1]
+            info |= {"home": np.where(mask, homes, np.array(None)), "_home": mask}
+        return info
 
     def _observe(self, envs: Ints | slice) -> Observations:
         observations = self._tables.observations[self.rows[envs]]

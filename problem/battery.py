@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -58,20 +59,35 @@ class Parameters(NamedTuple):
     discharge_efficiency: Any
     wear_cent_per_kwh: Any
     theta: Any
+    draw_step_kw: Any
+    change_cost: Any
 
     @classmethod
-    def of(cls, battery: Battery, theta: float = 1.0) -> "Parameters":
-        return cls(*cls.values_of(battery, theta))
+    def of(
+        cls, battery: Battery, theta: float = 1.0, draw_step_kw: float = 0.0, change_cost: float = 0.0
+    ) -> "Parameters":
+        return cls._make((*vars(battery).values(), theta, draw_step_kw, change_cost))
 
     @staticmethod
     def values_of(battery: Battery, theta: float) -> tuple[float, ...]:
-        return (*vars(battery).values(), theta)
+        return (*vars(battery).values(), theta, 0.0, 0.0)
+
+    @property
+    def battery(self) -> Battery:
+        return _battery_of(*self[:7])
+
+
+_battery_of = lru_cache(maxsize=64)(Battery)
+# How far past a limit, in steps, a multiple may lie and still count as feasible.
+STEP_ROUNDING = 1e-9
 
 
 def battery_step(
     request_kw: Any, net_kw: Any, stored_kwh: Any, hours: Any, parameters: Parameters, minimum: Pick, maximum: Pick
 ) -> tuple[Any, Any, Any]:
     """Project a requested draw onto constraints (3), (4) and Y ≥ min(0, X), and move the charge.
+
+    With a `draw_step_kw`, the draw is the nearest feasible multiple of it.
 
     Returns:
         The grid draw Y in kW, the charge after the slot in kWh, and the rate at which the store drains in kW.
@@ -82,6 +98,10 @@ def battery_step(
     reserve_kw = minimum(stored_kwh * discharge_efficiency / hours, parameters.max_discharge_kw)
     lowest_kw = maximum(net_kw - reserve_kw, minimum(net_kw, 0.0))
     grid_kw = minimum(maximum(lowest_kw, request_kw), net_kw + room_kw)
+    step_kw = parameters.draw_step_kw
+    if step_kw > 0.0:
+        least, most = -((STEP_ROUNDING - lowest_kw / step_kw) // 1), ((net_kw + room_kw) / step_kw + STEP_ROUNDING)
+        grid_kw = step_kw * (minimum(maximum(grid_kw / step_kw + 0.5, least), most) // 1)
     fill_kw = maximum(grid_kw - net_kw, 0.0) * charge_efficiency
     drain_kw = maximum(net_kw - grid_kw, 0.0) / discharge_efficiency
     # The clip removes rounding only.

@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 from .battery import Parameters, Pick, battery_step
 from .checks import Floats
-from .objective import slot_cost, slot_objective
+from .objective import change_term, slot_cost, slot_objective
 
 
 class Slot(NamedTuple):
@@ -19,16 +19,20 @@ class Slot(NamedTuple):
 
 
 def transition(
-    parameters: Parameters, stored_kwh: Any, slot: Any, request_kw: Any, minimum: Pick, maximum: Pick
+    parameters: Parameters, stored_kwh: Any, last_kw: Any, slot: Any, request_kw: Any, minimum: Pick, maximum: Pick
 ) -> tuple[Any, Any, Any, Any]:
     """The draw, the charge after the slot, the cost in cent an hour, and the objective for each hour of the slot.
 
-    `slot` is a `Slot`, or a list in that order, which the single env makes faster.
+    The state is the charge and the last draw, which is NaN before the first slot. `slot` is a `Slot`, or
+    a list in that order, which the single env makes faster.
     """
-    net_kw, price, export_price, hours, _, target_kw = slot
+    net_kw, price, export_price, hours, weight, target_kw = slot
     grid_kw, after_kwh, drain_kw = battery_step(request_kw, net_kw, stored_kwh, hours, parameters, minimum, maximum)
     cost = slot_cost(grid_kw, drain_kw, price, export_price, parameters.wear_cent_per_kwh, maximum)
-    return grid_kw, after_kwh, cost, slot_objective(grid_kw, cost, target_kw, parameters.theta)
+    objective = slot_objective(grid_kw, cost, target_kw, parameters.theta)
+    if parameters.change_cost > 0.0:
+        objective += change_term(grid_kw, last_kw, weight, parameters.change_cost)
+    return grid_kw, after_kwh, cost, objective
 
 
 def slot_at(table: Floats, i: Any) -> Slot:
@@ -38,8 +42,8 @@ def slot_at(table: Floats, i: Any) -> Slot:
 
 def parameters_at(table: Floats, i: Any) -> Parameters:
     battery = (table[i, 0], table[i, 1], table[i, 2], table[i, 3], table[i, 4], table[i, 5], table[i, 6])
-    return Parameters(*battery, table[i, 7])
+    return Parameters(*battery, table[i, 7], table[i, 8], table[i, 9])
 
 
 # What a kernel must name to `compiled` in order to call `transition`.
-TRANSITION = (transition, slot_at, parameters_at, battery_step, slot_cost, slot_objective)
+TRANSITION = (transition, slot_at, parameters_at, battery_step, slot_cost, slot_objective, change_term)

@@ -14,7 +14,7 @@ import pandas as pd
 from .errors import ReadError
 from .files import file_tables
 from .intervals import add_intervals, to_intervals
-from .model import HOUR, MINUTE, Intervals, Readings, Request
+from .model import HOUR, MINUTE, Intervals, Readings, Request, Table
 from .readings import series_readings, table_readings
 from .results import Load, Prices
 from .units import parse_unit_option
@@ -140,6 +140,9 @@ def _gather(source: Source, request: Request) -> tuple[list[list[Readings]], lis
     """For each table the readings to be added, and all the export readings."""
     if isinstance(source, pd.Series):
         return [[series_readings(source, request)]], []
+    if isinstance(source, Table):
+        drawn, exported = table_readings(source, request)
+        return [drawn], exported
     paths = list(source) if isinstance(source, list | tuple) else [source]
     imports, exports = [], []
     for path in paths or [source]:

@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 
 from ..problem import check_integer
 from ..scoring.evaluation import Result
-from .style import BLACK, BLUE, GREY, PALETTE, VERMILION, literal, minor_unit
+from .style import BLACK, BLUE, GREEN, GREY, PALETTE, VERMILION, literal, minor_unit
 
 
 def plot_day(result: Result, episode: int | None = None) -> Figure:
@@ -30,12 +30,10 @@ def plot_day(result: Result, episode: int | None = None) -> Figure:
     for prefix, label, color, dashes in lines:
         style: dict[str, Any] = {"color": color, "linestyle": dashes, "linewidth": 1.7}
         power.stairs(slots[f"{prefix}grid_kw"], edges_hours, baseline=None, label=f"grid draw, {label}", **style)
-        charge.plot(
-            edges_hours, [result.played.episodes.task.battery.initial_kwh, *slots[f"{prefix}stored_kwh"]], **style
-        )
+        charge.plot(edges_hours, [result.played[episode].stored_kwh[0], *slots[f"{prefix}stored_kwh"]], **style)
     price.stairs(slots["price"], edges_hours, baseline=None, color=BLACK, linewidth=1.3)
     score = "" if np.isnan(row["score"]) else f"score {row['score']:.2f}"
-    power.set_title(", ".join(filter(None, [row["date"], score])), loc="left")
+    power.set_title(", ".join(filter(None, [literal(row.get("home", "")), row["date"], score])), loc="left")
     power.set(ylabel="power (kW)", xlim=(0, edges_hours[-1]))
     figure.legend(loc="outside upper center", frameon=False, ncols=3)
     charge.set(ylabel="charge\n(kWh)")
@@ -67,8 +65,14 @@ def plot_scores(table: pd.DataFrame, title: str) -> Figure:
     agents = table.groupby("agent")["score"].max().sort_values().index.tolist()
     figure = Figure(figsize=(8, 1.7 + 0.33 * len(agents)), layout="constrained")
     axes = figure.subplots()
-    for observation, offset, color, marker in (("basic", -0.15, VERMILION, "s"), ("extended", 0.15, BLUE, "o")):
+    for observation, offset, color, marker in (
+        ("basic", -0.15, VERMILION, "s"),
+        ("extended", 0.15, BLUE, "o"),
+        ("full", 0, GREEN, "D"),
+    ):
         rows = table[table["observation"] == observation]
+        if rows.empty:
+            continue
         heights = [agents.index(agent) + offset for agent in rows["agent"]]
         axes.hlines(heights, rows["low"], rows["high"], color=color)
         axes.plot(rows["score"], heights, marker, color=color, markersize=5, label=f"{observation} observation")

@@ -70,7 +70,7 @@ def score_table(result: Result) -> str:
 
 def benchmark_rows(table: pd.DataFrame) -> Rows:
     """An agent a row and an observation a column. A learner shows the mean and spread of its seeds."""
-    observations = [name for name in ("basic", "extended") if name in set(table["observation"])]
+    observations = [name for name in ("basic", "extended", "full") if name in set(table["observation"])]
     extras = {"causal_score": "of the causal optimum"} if "causal_score" in table else {}
     trained = table["train_seconds"].notna().any()
     rows = [["agent", *observations, *extras.values(), *(["seeds", "training (s)"] if trained else [])]]

@@ -1,5 +1,6 @@
 """Score an agent against the offline optimum."""
 
+import itertools
 import warnings
 from collections.abc import Sequence
 from functools import cached_property
@@ -12,6 +13,7 @@ from ..envs.describing import describe
 from ..envs.trajectories import Trajectories
 from ..oracle import cost_to_go
 from ..problem import Floats, slot_terms
+from .intervals import ratio_interval
 from .playing import play
 from .yardstick import UNDEFINED, yardstick_of
 
@@ -23,7 +25,8 @@ class Result:
 
     Attributes:
         score: (idle − agent) / (idle − oracle), over all episodes. Never clipped; NaN where the oracle gains nothing.
-        interval: the score's 95% interval, from a block bootstrap.
+            With many homes, it is the mean of their scores.
+        interval: the score's 95% interval, from resampling blocks of days, or homes if there are many.
         bound_gap: the share of the possible gain that lies between the oracle's plans and its proven bound.
         episodes: a row for each episode. Variance is in kW², cost in cent an hour, and money in whole currency units.
     """
@@ -39,7 +42,9 @@ class Result:
         self.episodes = pd.DataFrame(
             {
                 "episode": np.arange(len(outcomes)),
+                **({"home": [episode.home.name for episode in episodes]} if len(episodes.timelines) > 1 else {}),
                 "date": episodes.dates,
+                **{name: getattr(episodes.parameters, name) for name, _, _ in episodes.task.ranges},
                 "hours": [trace.total_hours for trace in episodes.traces],
                 "score": self.gains / possible,
                 **figures_of(outcomes),
@@ -58,6 +63,17 @@ class Result:
         )
         table["score"] = [0.0 if self.yardstick.is_defined else np.nan, self.score, 1 - self.bound_gap]
         return table
+
+    @cached_property
+    def homes(self) -> pd.DataFrame:
+        """A row for each home: its score, the `low` and `high` ends of its interval, and its means."""
+        episodes, possible = self.played.episodes, self.yardstick.possible_gain
+        parts = [slice(*pair) for pair in itertools.pairwise(episodes.home_starts)]
+        low, high = np.array([ratio_interval(self.gains[part], possible[part]) for part in parts]).T
+        scores = {"score": self.yardstick.home_shares(self.gains), "low": low, "high": high}
+        means = {name: [self.episodes[name][part].mean() for part in parts] for name in FIGURES}
+        sizes = {"home": episodes.home_names, "n_episodes": np.diff(episodes.home_starts)}
+        return pd.DataFrame(sizes | scores | means, episodes.home_names)
 
     @cached_property
     def slots(self) -> pd.DataFrame:
@@ -100,7 +116,8 @@ class Result:
     @property
     def regret_by_hour(self) -> pd.Series:
         """The score lost in each hour of the day. These sum to 1 − score."""
-        lost = np.bincount((self.regret["clock_hour"] + 1e-9).astype(int) % 24, self.regret["regret"], 24)
+        regret, lost = self.regret, np.zeros((24, len(self.episodes)))
+        np.add.at(lost, ((regret["clock_hour"] + 1e-9).astype(int) % 24, regret["episode"]), regret["regret"])
         shares = [self.yardstick.share(hour) for hour in lost]
         return pd.Series(shares, pd.RangeIndex(24, name="hour"), name="score_lost")
 
@@ -130,6 +147,9 @@ def evaluate(agent: Any, env: Any) -> Result:
     result = Result(play(agent, env), name_of(agent))
     if not result.yardstick.is_defined:
         warnings.warn(UNDEFINED, stacklevel=2)
+    elif (undefined := np.isnan(result.yardstick.home_shares(result.gains))).any():
+        names = ", ".join(result.played.episodes.home_names[undefined])
+        warnings.warn(f"the mean leaves out the homes in which even the oracle gains nothing: {names}", stacklevel=2)
     return result
 
 

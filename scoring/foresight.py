@@ -5,6 +5,7 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 
+from ..envs.actions import Actions
 from ..envs.shell import episodes_of
 from ..oracle import best_draw
 
@@ -18,7 +19,7 @@ class OracleForesight(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstruct
 
     def __init__(self, env: gym.Env[Any, Any]) -> None:
         gym.utils.RecordConstructorArgs.__init__(self)
-        self._actions = episodes_of(env).actions
+        episodes_of(env)
         super().__init__(env)
 
     def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Any, dict[str, Any]]:
@@ -35,5 +36,6 @@ class OracleForesight(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstruct
         if slot == len(trace):
             return {}
         grid_kw = best_draw(trace, core.battery, core.theta, slot, core.stored_kwh)
-        action = self._actions.from_kw(np.array([grid_kw]), trace.net_kw[slot : slot + 1])[0]
+        actions = Actions.of(core.episodes.task.action, core.episode.parameters, core.episode.scales)
+        action = actions.from_kw(np.array([grid_kw]), trace.net_kw[slot : slot + 1], core.draws_kw[-1:] or np.nan)[0]
         return {"foresight_action": action, "foresight_grid_kw": grid_kw}

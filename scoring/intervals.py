@@ -9,6 +9,17 @@ from ..problem import Floats
 RESAMPLES = 2000
 
 
+def mean_interval(values: Floats) -> tuple[float, float]:
+    """For the mean of independent values, such as homes' scores: their bootstrap spread, times Student's t."""
+    from scipy.special import stdtrit
+
+    if values.size < 2:
+        return math.nan, math.nan
+    means = values[np.random.default_rng(0).integers(values.size, size=(RESAMPLES, values.size))].mean(axis=1)
+    margin = stdtrit(values.size - 1, 0.975) * means.std() * math.sqrt(values.size / (values.size - 1))
+    return float(values.mean() - margin), float(values.mean() + margin)
+
+
 def ratio_interval(numerators: Floats, denominators: Floats) -> tuple[float, float]:
     """A circular block bootstrap of Σ numerators / Σ denominators, with blocks of 1.5·∛n episodes in date order.
 

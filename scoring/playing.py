@@ -35,6 +35,8 @@ def play(agent: Any, env: Any, progress: Progress | None = None) -> Trajectories
             return play_batch(agent, episodes)
     act, draws_kw = _as_function(agent), []
     for episode in range(len(episodes)):
+        if isinstance(agent, Agent) and agent.adapts:
+            act = _as_function(agent.player(episodes, episode))
         draws_kw.append(_play_episode(act, env, episode))
         if progress:
             progress(episode + 1, len(episodes))
@@ -48,7 +50,7 @@ def _check_suits(agent: Agent, episodes: Episodes) -> None:
             f"{agent.name} was loaded for action={own!r}, and env has action={episodes.task.action!r}; "
             "call load_agent with this env"
         )
-    if changes := changes_from(identity_of(agent.made_for), episodes):
+    if not agent.adapts and (changes := changes_from(identity_of(agent.made_for), episodes)):
         warnings.warn(f"{agent.name} was loaded for another task ({changes}), and may do badly", stacklevel=4)
 
 

@@ -67,12 +67,27 @@ CHANGES = {
     "first_day": "2024-01-03",
     "last_day": "2024-01-12",
     "price_seed": 1,
+    "draw_step_kw": 0.5,
+    "change_cost": 1,
+    "forecast_hours": 2,
+    "forecast_error": 0.3,
+    "homes": {"a": 2 * LOAD},
+    "split_by": "home",
+}
+# What a keyword needs beside it.
+BESIDE = {
+    "timezone": {"load": LOAD.tz_localize("UTC"), "solar": None},
+    "draw_step_kw": {"solar": None},
+    "change_cost": {"solar": None, "draw_step_kw": 0.5},
+    "forecast_error": {"forecast_hours": 2},
+    "homes": {"load": None, "homes": {"a": LOAD}},
+    "split_by": {"load": None, "homes": dict.fromkeys("abc", LOAD)},
 }
 
 
 @pytest.mark.parametrize("name", KEYWORDS)
 def test_every_keyword_changes_something(name):
-    base = BASE | {"load": LOAD.tz_localize("UTC"), "solar": None} if name == "timezone" else BASE
+    base = BASE | BESIDE.get(name, {})
     actions = np.tile([-1.0, 1.0, 1.0, 1.0, -1.0], 15)[:, None]
     one, other = (play(make(**keywords), actions) for keywords in (base, base | {name: CHANGES[name]}))
     assert not (np.array_equal(one[0], other[0]) and np.array_equal(one[1], other[1]))

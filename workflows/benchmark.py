@@ -14,7 +14,6 @@ import pandas as pd
 from ..data.safe_writing import write_csv, write_figure, write_json, write_text
 from ..envs.describing import describe
 from ..envs.episodes import Episodes
-from ..envs.observations import OBSERVATIONS
 from ..privacy.measuring import Measures, Privacy, PrivacyGauge
 from ..reports.figures import plot_scores
 from ..reports.privacy import privacy_notes, privacy_rows
@@ -80,7 +79,7 @@ def benchmark(
     if not yardstick.is_defined:
         raise ValueError(f"{UNDEFINED}: {describe(episodes)}")
     entries = _entries(episodes, extra_agents)
-    by_observation = {observation: episodes.replace(observation=observation) for observation in OBSERVATIONS}
+    by_observation = {name: episodes.replace(observation=name) for name in {entry.observation for entry in entries}}
     gauge = PrivacyGauge(episodes) if privacy else None
     # Users' agents go first, so that a fault in one shows at once.
     jobs = [(entry, source) for entry in reversed(entries) for source in entry.sources]
@@ -121,9 +120,12 @@ def _privacy(gauge: PrivacyGauge, entries: list[Entry]) -> Privacy:
 
 
 def _entries(episodes: Episodes, extra_agents: list[str]) -> list[Entry]:
-    built_in = built_in_for(episodes)
+    built_in, observations = (
+        built_in_for(episodes),
+        ["full"] if episodes.task.observation == "full" else ["basic", "extended"],
+    )
     entries = {
-        (name, observation): Entry(name, observation, [name]) for name in built_in for observation in OBSERVATIONS
+        (name, observation): Entry(name, observation, [name]) for name in built_in for observation in observations
     }
     seeds_seen = set()
     for name in dict.fromkeys(name for name in extra_agents if name not in built_in):

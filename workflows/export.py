@@ -140,7 +140,7 @@ def _description(result: Result, episodes: Episodes, is_oracle: bool) -> str:
     paragraphs = [
         f"{result.name} on {describe(episodes)}. Its score is {result.score:.4f}, where 0 is no battery and 1 is the "
         f"offline optimum. Made by metergym {versions()['metergym']}, which recovering the environment needs.",
-        f"Observations: {', '.join(episodes.task.observation_names)}. Action: {episodes.task.action}. "
+        f"Observations: {', '.join(episodes.observation_names)}. Action: {episodes.task.action}. "
         'Episode i is the one that reset(options={"episode": i}) starts.',
         _REWARD_WARNING,
     ]

@@ -2,17 +2,15 @@
 
 import platform
 import time
-from collections.abc import Mapping
 from contextlib import suppress
 from importlib import metadata
 from itertools import count
 from pathlib import Path
 from typing import Any
 
+from ..data.pools import with_paths
 from ..data.safe_writing import claim_folder
-from ..data.sources import source_paths
 
-SOURCE_KEYWORDS = ("load", "prices", "solar", "export_price")
 _LIBRARIES = ("metergym", "gymnasium", "numpy", "numba", "pandas", "torch", "stable-baselines3")
 
 
@@ -26,13 +24,7 @@ def versions() -> dict[str, str]:
 
 def with_absolute_paths(keywords: dict[str, Any]) -> dict[str, Any]:
     """Task keywords that name the same files from any working folder."""
-    stored = dict(keywords)
-    for name in SOURCE_KEYWORDS:
-        source = stored.get(name)
-        if paths := [str(path.resolve()) for path in source_paths(source)]:
-            path = paths[0] if len(paths) == 1 else paths
-            stored[name] = {**source, "path": path} if isinstance(source, Mapping) else path
-    return stored
+    return with_paths(keywords, lambda path: str(path.resolve()))
 
 
 def output_folder(out: Path | None, label: str, overwrite: bool = False) -> Path:

@@ -17,7 +17,6 @@ from ..agents.runs import CURVE_FILE, Run
 from ..data.home import METERED, MIN_DAYS_TO_SPLIT, SPLITS
 from ..data.safe_writing import write_text
 from ..envs.episodes import Episodes
-from ..envs.observations import OBSERVATIONS
 from ..envs.registration import STANDARD_ID
 from ..envs.trajectories import Trajectories
 from ..oracle import Plan, solve_many
@@ -38,7 +37,7 @@ FRONTIER_THETAS = (0, 0.1, 0.3, 0.45, 0.6, 0.7, 0.8, 0.85, 0.9, 0.93, 0.95, 0.97
 SIZES_KWH = (0.0, 1.0, 2.0, 4.0, 7.0, 12.0)
 # A trained policy suits one size only, so the planner stands for real controllers at the other sizes.
 SIZING_AGENT, _MOST_SIZING_SLOTS = "mpc", 150_000
-_PRETRAINED = {f"pretrained ({observation})": PRETRAINED_FOLDER / observation for observation in OBSERVATIONS}
+_PRETRAINED = {f"pretrained ({observation})": PRETRAINED_FOLDER / observation for observation in ("basic", "extended")}
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,7 +76,7 @@ def gather_findings(episodes: Episodes, runs: dict[str, Run], progress: Progress
     controllers = [] if shortfall else _controllers(episodes, runs, notes)
     yardstick, gauge = yardstick_of(episodes), PrivacyGauge(episodes)
     zero = NEVER_CHARGES if episodes.task.battery.initial_kwh else NO_BATTERY
-    played = {zero: played_as(episodes, yardstick.idle)}
+    played = {zero: played_as(episodes, yardstick.idle, is_free=True)}
     rows = {zero: _score_row(Result(played[zero]), "")}
     regrets, measures, validation_returns = {}, {}, {}
     for done, controller in enumerate(controllers):

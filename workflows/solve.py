@@ -7,8 +7,9 @@ import pandas as pd
 
 from ..envs.describing import describe
 from ..envs.episodes import Episodes
-from ..oracle import reference_plan, solve, solve_many
+from ..oracle import reference_plan, solve
 from ..scoring.evaluation import figures_of
+from ..scoring.yardstick import best_plans
 
 
 def episodes_to_solve(env_id: str, keywords: dict[str, Any], day: str | None) -> Episodes:
@@ -28,9 +29,11 @@ def _day(day: str) -> np.datetime64:
 
 def solve_episodes(episodes: Episodes, method: str | None) -> tuple[dict[str, Any], pd.DataFrame]:
     """The mean figures, and the plans with a row for each slot."""
-    traces, battery, theta = episodes.traces, episodes.task.battery, episodes.task.theta
-    plans = [solve(trace, battery, theta, method) for trace in traces] if method else solve_many(traces, battery, theta)
-    idle = [reference_plan(trace, battery, theta) for trace in traces]
+    traces = episodes.traces
+    plans = (
+        [solve(each.trace, each.battery, each.theta, method) for each in episodes] if method else best_plans(episodes)
+    )
+    idle = [reference_plan(each.trace, each.battery, each.theta) for each in episodes]
     summary: dict[str, Any] = {
         "task": describe(episodes),
         "n_episodes": len(traces),
@@ -50,6 +53,8 @@ def solve_episodes(episodes: Episodes, method: str | None) -> tuple[dict[str, An
             for name in ("grid_kw", "stored_kwh", "water_level")
         },
     }
+    if len(episodes.timelines) > 1:
+        slots = {"home": np.repeat([each.home.name for each in episodes], episodes.lengths)} | slots
     if len(traces) == 1:
         summary["plan"] = {name: slots[name] for name in ("grid_kw", "stored_kwh", "water_level")}
     return summary, pd.DataFrame(slots)

@@ -19,6 +19,7 @@ from ..data.safe_writing import write_csv, write_figure
 from ..envs.describing import identity_of
 from ..envs.episodes import Episodes
 from ..envs.extras import needs_extra
+from ..envs.registration import PRESETS
 from ..reports.figures import plot_day
 from ..scoring.evaluation import Result
 from ..scoring.playing import Progress, play
@@ -48,7 +49,7 @@ def train(
     progress: Progress | None = None,
 ) -> Trained:
     """Write a run folder. All input is checked before anything is written."""
-    keywords = keywords | {"action": recipe.check_action(keywords.get("action"))}
+    keywords = keywords | {"action": recipe.check_action(keywords.get("action"), PRESETS.get(env_id, {}).get("action"))}
     training = Episodes.of_id(env_id, **keywords, split="train")
     validation, test = training.replace(split="validation"), training.replace(split="test")
     if tensorboard:  # first, because this extra brings the other
@@ -97,7 +98,7 @@ class _Checkpoints:
         self._folder, self._record, self._validation = folder, record, validation
         self._steps, self._progress = recipe.steps, progress
         self._curve: list[dict[str, float]] = []
-        self._best_objective, self._next_steps = math.inf, 0.0
+        self._least_loss, self._next_steps = math.inf, 0.0
         self._started_s, self._started_cpu_s = time.perf_counter(), time.process_time()
         self._board = None
         if recipe.tensorboard:
@@ -133,8 +134,8 @@ class _Checkpoints:
             "train_seconds": round(seconds, 1),
             "train_cpu_seconds": round(time.process_time() - self._started_cpu_s, 1),
         }
-        if objectives.sum() < self._best_objective:
-            self._best_objective = objectives.sum()
+        if (loss := objectives.sum() if math.isnan(score) else -score) < self._least_loss:
+            self._least_loss = loss
             write_policy(self._folder, policy)
             record["policy"] = {
                 "activation": policy.activation,
@@ -142,7 +143,7 @@ class _Checkpoints:
                 "action": policy.action,
                 "n_layers": len(policy.layers),
                 "observation": episodes.task.observation,
-                "observation_names": episodes.task.observation_names,
+                "observation_names": policy.names,
             }
             record["best"] = {"steps": steps, "validation_score": score}
         write_record(self._folder, record)

@@ -1,36 +1,51 @@
 """The gradient of an episode's objective with respect to a policy's curves, through the battery's step."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from ...envs.observations import Scales
 from ...problem import Floats, Ints, Parameters
 from ...problem.compiling import compiled
-from ...problem.transition import TRANSITION, Slot, slot_at, transition
+from ...problem.transition import TRANSITION, Slot, parameters_at, slot_at, transition
 
 NUDGE = 1e-6
+_STORAGE, _TYPICAL = map(Scales._fields.index, ("storage_kwh", "typical_kw"))
+
+
+class Batch(NamedTuple):
+    """Episodes end to end. `highest_kw` is the most that an action can request in each slot."""
+
+    slots: Floats
+    highest_kw: Floats
+    starts: Ints
+    parameters: Floats
+    scales: Floats
 
 
 @compiled(*TRANSITION)
 def _step(request_kw: float, stored_kwh: float, slot: Slot, highest_kw: float, own: Parameters) -> tuple[float, float]:
-    _, after_kwh, _, objective = transition(own, stored_kwh, slot, min(request_kw, highest_kw), min, max)
+    _, after_kwh, _, objective = transition(own, stored_kwh, np.nan, slot, min(request_kw, highest_kw), min, max)
     return slot.hours * objective, after_kwh
 
 
 @compiled(*TRANSITION)
-def objective_and_gradient(
-    curves: np.ndarray, slots: Floats, highest_kw: Floats, starts: Ints, own: Parameters, scales: Scales
-) -> tuple[float, np.ndarray]:
+def objective_and_gradient(curves: np.ndarray, batch: Batch) -> tuple[float, np.ndarray]:
     """Σ τ·objective over a batch of episodes, and its derivative for each point of each slot's curve.
 
-    `highest_kw` is the most that an action can request in each slot. The step is piecewise linear, so a nudge gives
-    its slopes, and the physics needs no second, differentiable copy.
+    The step is piecewise linear, so a nudge gives its slopes, and the physics needs no second, differentiable copy.
     """
-    capacity_kwh, storage_kwh, typical_kw = own.capacity_kwh, scales.storage_kwh, scales.typical_kw
+    slots, highest_kw, starts, parameters, scales = batch
     spans = curves.shape[1] - 1
     gradient, total = np.zeros_like(curves), 0.0
     slopes = np.empty((len(slots), 5))
     for episode in range(starts.size - 1):
-        stored_kwh = own.initial_kwh
+        own, storage_kwh, typical_kw = (
+            parameters_at(parameters, episode),
+            scales[episode, _STORAGE],
+            scales[episode, _TYPICAL],
+        )
+        stored_kwh, capacity_kwh = own.initial_kwh, own.capacity_kwh
         for row in range(starts[episode], starts[episode + 1]):
             given = (slot_at(slots, row), highest_kw[row], own)
             position = min(stored_kwh / storage_kwh, 1.0) * spans

@@ -13,9 +13,8 @@ import torch
 from torch import nn
 
 from ...envs.episodes import Episodes
-from ...problem import Floats, Ints
 from ..network import Policy, Standardizer
-from .adjoint import objective_and_gradient
+from .adjoint import Batch, objective_and_gradient
 from .augment import varied_episodes
 from .recipe import Recipe, Report
 
@@ -29,28 +28,26 @@ class _Pool:
         parts = []
         for episodes in variants:
             tables, live = episodes.tables, episodes.tables.columns.hours > 0
-            highest_kw = episodes.actions.highest_kw(tables.columns.net_kw[live])
-            parts.append((standardizer(tables.observations[live]), tables.slots[live], highest_kw, episodes.lengths))
-        self.inputs, self.slots, self.highest_kw, self.lengths = map(np.concatenate, zip(*parts, strict=True))
+            by_slot = standardizer(tables.observations[live]), tables.slots[live], episodes.highest_kw[live]
+            parts.append((*by_slot, episodes.lengths, tables.parameters, tables.scales))
+        joined = map(np.concatenate, zip(*parts, strict=True))
+        self.inputs, self.slots, self.highest_kw, self.lengths, self.parameters, self.scales = joined
         self.firsts = np.cumsum(self.lengths) - self.lengths
 
-    def sample(self, rng: np.random.Generator, n_episodes: int) -> tuple[torch.Tensor, Floats, Floats, Ints]:
+    def sample(self, rng: np.random.Generator, n_episodes: int) -> tuple[torch.Tensor, Batch]:
         chosen = rng.integers(self.lengths.size, size=n_episodes)
         starts = np.concatenate([[0], np.cumsum(self.lengths[chosen])])
         rows = np.arange(starts[-1]) + np.repeat(self.firsts[chosen] - starts[:-1], self.lengths[chosen])
-        return (
-            torch.from_numpy(self.inputs.take(rows, axis=0)),
-            self.slots.take(rows, axis=0),
-            self.highest_kw[rows],
-            starts,
-        )
+        by_slot = self.slots.take(rows, axis=0), self.highest_kw[rows]
+        batch = Batch(*by_slot, starts, self.parameters[chosen], self.scales[chosen])
+        return torch.from_numpy(self.inputs.take(rows, axis=0)), batch
 
 
 def _pools(
     training: Episodes, settings: dict[str, Any], inputs: Standardizer, rng: np.random.Generator
 ) -> Iterator[_Pool]:
     """Each pool holds the true training episodes and fresh variants of them. A known chain must stay as it is."""
-    can_vary = training.home.target_kw is None and not training.task.is_trace
+    can_vary = training.home.target_kw is None and not training.task.is_trace and len(training.timelines) == 1
     n_variants = min(settings["variants"], POOL_ROWS // len(training.tables.slots)) if can_vary else 0
     variants = varied_episodes(
         training, rng, settings["shift_minutes"], settings["scale_spread"], settings["swap_weeks"]
@@ -77,7 +74,7 @@ def train(training: Episodes, recipe: Recipe, report: Report) -> None:
     n_episodes = max(2, round(settings["batch_slots"] / pool.lengths.mean()))
 
     def policy() -> Policy:
-        return _policy(networks, standardizer, training.task.action)
+        return _policy(networks, standardizer, training)
 
     done, renewed = 0, 0
     report(done, policy)
@@ -88,14 +85,12 @@ def train(training: Episodes, recipe: Recipe, report: Report) -> None:
             group["lr"] = settings["learning_rate"] * min(done / (0.03 * steps) + 0.01, 1 - done / steps)
         optimizer.zero_grad()
         for network in networks:
-            inputs, slots, highest_kw, starts = pool.sample(rng, n_episodes)
+            inputs, batch = pool.sample(rng, n_episodes)
             curves = network(inputs)
-            _, gradient = objective_and_gradient(
-                curves.detach().numpy(), slots, highest_kw, starts, training.parameters, training.scales
-            )
+            _, gradient = objective_and_gradient(curves.detach().numpy(), batch)
             curves.backward(torch.from_numpy(gradient))
             nn.utils.clip_grad_norm_(network.parameters(), 1.0, foreach=True)
-            done += len(slots)
+            done += len(inputs)
         optimizer.step()
         report(done, policy)
 
@@ -110,7 +105,7 @@ def _network(n_inputs: int, settings: dict[str, Any]) -> nn.Sequential:
     return nn.Sequential(*hidden, last)
 
 
-def _policy(networks: list[nn.Sequential], standardizer: Standardizer, action: str) -> Policy:
+def _policy(networks: list[nn.Sequential], standardizer: Standardizer, training: Episodes) -> Policy:
     layers = [
         (
             np.stack([layer.weight.detach().numpy().T for layer in members]),
@@ -119,4 +114,4 @@ def _policy(networks: list[nn.Sequential], standardizer: Standardizer, action: s
         for members in zip(*networks, strict=True)
         if isinstance(members[0], nn.Linear)
     ]
-    return standardizer.policy(layers, "silu", action)
+    return standardizer.policy(layers, "silu", training)

@@ -13,11 +13,11 @@ from ..network import Policy
 Report = Callable[[int, Callable[[], Policy]], None]
 TUNED: dict[str, dict[str, Any]] = tomllib.loads((Path(__file__).parent / "settings.toml").read_text(encoding="utf-8"))
 _ACTION_MODES = {
-    "ppo": ("normalized", "discrete"),
-    "sac": ("normalized",),
-    "td3": ("normalized",),
+    "ppo": ("normalized", "discrete", "wide"),
+    "sac": ("normalized", "wide"),
+    "td3": ("normalized", "wide"),
     "dqn": ("discrete",),
-    "gradient": ("normalized", "grid_kw", "discrete"),
+    "gradient": ("normalized", "grid_kw", "discrete", "wide"),
 }
 _SHARES = ("gamma", "gae_lambda", "tau", "exploration_fraction", "exploration_final_eps")
 _LEAST = {"learning_starts": 0, "variants": 0, "swap_weeks": 0, "curve_points": 2, "batch_size": 2, "n_steps": 2}
@@ -43,12 +43,12 @@ class Recipe:
         steps = check_integer("steps", tuned_steps if steps is None else steps, 1)
         return cls(algo, check_integer("seed", seed, 0, 2**31), steps, settings)
 
-    def check_action(self, action: str | None) -> str:
-        """The action mode to learn in: the user's if the algorithm can use it, or else its usual one."""
+    def check_action(self, action: str | None, preset: str | None = None) -> str:
+        """The action mode to learn in: the user's, or the id's if the algorithm can use it, or else its usual one."""
         modes = _ACTION_MODES[self.algo]
         if action is not None and action not in modes:
             raise ValueError(f"action must be {' or '.join(map(repr, modes))} for {self.algo}; got {action!r}")
-        return action or modes[0]
+        return action or (preset if preset in modes else modes[0])
 
 
 def _like(tuned: Any, name: str, value: Any) -> Any:

@@ -31,7 +31,7 @@ def train(training: Episodes, recipe: Recipe, report: Report) -> None:
     model, inputs = make_model(training, recipe)
 
     def on_step(*_: Any) -> bool:
-        report(model.num_timesteps, lambda: policy_of(model, inputs, training.task.action))
+        report(model.num_timesteps, lambda: policy_of(model, inputs, training))
         return True
 
     try:
@@ -68,12 +68,12 @@ def make_model(training: Episodes, recipe: Recipe) -> tuple[Any, Standardizer]:
     return model, inputs
 
 
-def policy_of(model: Any, inputs: Standardizer, action: str) -> Policy:
+def policy_of(model: Any, inputs: Standardizer, training: Episodes) -> Policy:
     """The model's deterministic policy."""
     activation, _, modules = _ACTORS[type(model).__name__.lower()]
     linear = [module for module in modules(model.policy) if isinstance(module, nn.Linear)]
     layers = [(m.weight.detach().numpy().T[None].copy(), m.bias.detach().numpy()[None, None].copy()) for m in linear]
-    return inputs.policy(layers, activation, action)
+    return inputs.policy(layers, activation, training)
 
 
 class _NetworkView(VecEnvWrapper):

@@ -10,7 +10,7 @@ import numpy as np
 
 from ...envs.episodes import Episodes
 from ...envs.vector import PrivacyCostVectorEnv
-from ...problem import Floats
+from ...problem import Floats, Parameters
 from ..bellman import best_moves, planning_parameters
 
 N_CHARGES = 17  # any potential keeps the optimum, so a coarse grid will do
@@ -22,25 +22,38 @@ class ShapedVectorEnv(PrivacyCostVectorEnv):
     def __init__(self, training: Episodes, num_envs: int) -> None:
         super().__init__(training, num_envs=num_envs)
         own, tables, columns = planning_parameters(training), training.tables, training.tables.columns
-        self._points_per_kwh = (N_CHARGES - 1) / max(own.capacity_kwh, 1e-300)
+        top_kwh = Parameters(*own.T).capacity_kwh
+        self._points_per_kwh = (N_CHARGES - 1) / np.maximum(top_kwh, 1e-300)
         self._to_go = np.zeros((len(tables.slots), N_CHARGES))
         for slots_left in range(1, training.lengths.max() + 1):
-            rows = (tables.starts[1:] - 1 - slots_left)[training.lengths >= slots_left]
-            highest_kw = training.actions.highest_kw(columns.net_kw[rows])
-            charges_kwh = np.tile(np.linspace(0, own.capacity_kwh, N_CHARGES), (rows.size, 1))
-            self._to_go[rows] = best_moves(tables.slots[rows], highest_kw, charges_kwh, self._to_go[rows + 1], own)[0]
-        self._to_go /= columns.hours[columns.hours > 0].mean()
-        theta, scales = training.task.theta, training.scales
-        self._unit = scales.typical_kw * (theta * scales.typical_kw + (1 - theta) * scales.typical_price) / 2
+            live = training.lengths >= slots_left
+            rows, charges_kwh = (
+                tables.starts[1:][live] - 1 - slots_left,
+                np.linspace(0, top_kwh[live], N_CHARGES, axis=1),
+            )
+            given = (
+                tables.slots[rows],
+                training.highest_kw[rows],
+                charges_kwh.copy(),
+                self._to_go[rows + 1],
+                own[live],
+            )
+            self._to_go[rows] = best_moves(*given)[0]
+        self._to_go /= np.repeat(
+            np.add.reduceat(columns.hours, tables.starts[:-1]) / training.lengths, training.lengths + 1
+        )[:, None]
+        theta, scales = training.parameters.theta, training.scales
+        unit = scales.typical_kw * (theta * scales.typical_kw + (1 - theta) * scales.typical_price) / 2
+        self._units = np.broadcast_to(unit, len(training))
 
     def step(self, actions: Any) -> tuple[Any, np.ndarray, np.ndarray, np.ndarray, dict[str, Any]]:
         before = self._cost_to_go()
         observations, rewards, terminated, truncated, info = super().step(actions)
-        shaped = (rewards + before - self._cost_to_go()) * info["_grid_kw"] / self._unit
+        shaped = (rewards + before - self._cost_to_go()) * info["_grid_kw"] / self._units[self.indexes]
         return observations, shaped, terminated, truncated, info
 
     def _cost_to_go(self) -> Floats:
-        position = np.minimum(self.stored_kwh * self._points_per_kwh, N_CHARGES - 1 - 1e-9)
+        position = np.minimum(self.stored_kwh * self._points_per_kwh[self.indexes], N_CHARGES - 1 - 1e-9)
         below = position.astype(int)
         low, high = self._to_go[self.rows, below], self._to_go[self.rows, below + 1]
         return low + (position - below) * (high - low)

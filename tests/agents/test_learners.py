@@ -17,9 +17,7 @@ def test_the_numpy_policy_acts_as_sb3s_does(algo):
     episodes = Episodes.of(**MONTH, action=recipe.check_action(None))
     model, inputs = sb3_algorithms.make_model(episodes, recipe)
     observations = episodes.tables.observations[::7]
-    ours = NetworkAgent(episodes, sb3_algorithms.policy_of(model, inputs, recipe.check_action(None))).predict(
-        observations
-    )[0]
+    ours = NetworkAgent(episodes, sb3_algorithms.policy_of(model, inputs, episodes)).predict(observations)[0]
     theirs = model.predict(inputs(observations), deterministic=True)[0]
     assert (ours if algo == "dqn" else 0.25 * ours + 0.75 * ours**3) == pytest.approx(theirs, abs=1e-5)
 
@@ -30,7 +28,7 @@ def test_shaping_shifts_every_return_alike(seed):
     envs, true = ShapedVectorEnv(Episodes.of(**case), 3), np.zeros(3)
     actions = np.random.default_rng(seed).uniform(-1, 1, (len(case["load"]), 3, 1))
     envs.reset()
-    shaped = sum(envs.step(batch)[1] for batch in actions) * envs._unit
+    shaped = sum(envs.step(batch)[1] for batch in actions) * envs._units[0]
     for env in range(3):
         true[env] = play(make(**case), actions[:, env])[1].sum()
     assert np.diff(shaped) == pytest.approx(np.diff(true), abs=1e-9)
@@ -53,10 +51,9 @@ def test_the_differentiable_step_agrees_with_the_environment(seed):
         )[1]
         return -rewards.sum() * trace.hours.mean()
 
-    slots, highest_kw, starts = episodes.tables.slots, np.full(len(trace), np.inf), np.array([0, len(trace)])
-    total, gradient = adjoint.objective_and_gradient(
-        curves, slots, highest_kw, starts, episodes.parameters, episodes.scales
-    )
+    tables, starts = episodes.tables, np.array([0, len(trace)])
+    batch = adjoint.Batch(tables.slots, np.full(len(trace), np.inf), starts, tables.parameters, tables.scales)
+    total, gradient = adjoint.objective_and_gradient(curves, batch)
     direction = rng.normal(size=curves.shape)
     assert total == pytest.approx(total_in_env(curves))
     slope = (total_in_env(curves + 1e-6 * direction) - total_in_env(curves - 1e-6 * direction)) / 2e-6

@@ -117,7 +117,7 @@ def test_the_default_action_can_follow_the_oracle(env_id, least):
         ({"capacity_kwh": -1}, "capacity_kwh.*-1"),
         ({"capacity": 1}, "unknown keyword 'capacity'.*did you mean capacity_kwh"),
         ({"split": "val"}, "split must be one of 'train'.*'val'"),
-        ({"observation": "full"}, "observation must be one of"),
+        ({"observation": "all"}, "observation must be one of"),
         ({"action": "power"}, "action must be one of"),
         ({"typical_kw": 0}, "typical_kw.*above 0"),
         ({"episode_days": 1.5}, "episode_days.*whole number"),

@@ -28,7 +28,7 @@ def compute_cell(work: dict[str, Any], data_files: dict[str, bytes], version: st
         warnings.simplefilter("always", UserWarning)
         result, validation_score = _score(work)
     write_csv(_OUT / "episodes.csv", result.episodes)
-    means = result.episodes.drop(columns="date").mean()
+    means = result.episodes.mean(numeric_only=True)
     figures = {
         "score": result.score,
         "low": result.interval[0],

@@ -16,12 +16,12 @@ from typing import Any
 
 from ...agents import BUILT_IN
 from ...agents.learners.recipe import TUNED, Recipe
+from ...data.pools import in_folder, paths_in, with_paths
 from ...data.sources import source_paths
 from ...envs.episodes import Episodes
 from ...envs.registration import STANDARD_ID
 from ...envs.task import KEYWORDS
 from ...problem import check_choice, check_integer
-from ..provenance import SOURCE_KEYWORDS
 
 _TABLES = ("grid", "task", "homes", "training")
 _KEYWORDS = ("env", *KEYWORDS)
@@ -48,7 +48,7 @@ class Cell:
 
     @property
     def local_keywords(self) -> dict[str, Any]:
-        return _with_paths(self.work["keywords"], lambda path: str(self.files[path.as_posix()]))
+        return with_paths(self.work["keywords"], lambda path: str(self.files[path.as_posix()]))
 
     def describe(self) -> str:
         return ", ".join(f"{axis} {value}" for axis, value in self.labels.items() if value is not None)
@@ -96,9 +96,9 @@ def read_grid(file: Path) -> Grid:
         for (home, own), *values in itertools.product((homes or {"": {}}).items(), *axes.values()):
             point = dict(zip(axes, values, strict=True))
             place = ({"home": home} if homes else {}) | {axis: _label(value) for axis, value in point.items()}
-            keywords = _with_paths({"split": "test"} | shared | own | point, portable)
+            keywords = with_paths(_with_folder_listed({"split": "test"} | shared | own | point, file.parent), portable)
             task = {"env": keywords.pop("env", STANDARD_ID), "keywords": keywords}
-            names = [path.as_posix() for source in SOURCE_KEYWORDS for path in source_paths(keywords.get(source))]
+            names = [path.as_posix() for path in paths_in(keywords)]
             needed = {name: files[name] for name in names}
             for agent, plan in plans.items():
                 for seed in seeds if "settings" in plan or agent == "random" else [None]:
@@ -175,14 +175,13 @@ def _plans(agents: list[Any], training: dict[str, Any]) -> dict[str, dict[str, A
     return plans
 
 
-def _with_paths(keywords: dict[str, Any], rename: Callable[[Path], str]) -> dict[str, Any]:
-    renamed = dict(keywords)
-    for name in SOURCE_KEYWORDS:
-        source = keywords.get(name)
-        if paths := [rename(path) for path in source_paths(source)]:
-            path = paths[0] if len(paths) == 1 else paths
-            renamed[name] = {**source, "path": path} if isinstance(source, dict) else path
-    return renamed
+def _with_folder_listed(keywords: dict[str, Any], base: Path) -> dict[str, Any]:
+    """Each file of a folder of homes must get its own digest, and travel to the workers."""
+    homes = keywords.get("homes")
+    paths = source_paths(homes)
+    if len(paths) != 1 or not (base / paths[0]).is_dir():
+        return keywords
+    return keywords | {"homes": in_folder((base / paths[0]).absolute(), homes if isinstance(homes, dict) else {})}
 
 
 def _label(value: Any) -> Any:
