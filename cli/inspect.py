@@ -37,7 +37,7 @@ def run(args: argparse.Namespace) -> None:
     assumptions = facts.pop("assumptions")
     facts["step_minutes"] = facts["step_minutes"] or "irregular"
     for name, value in [*facts.items(), *(("assumed", with_flags(text)) for text in assumptions)]:
-        if value not in (None, {}):
+        if value not in (None, {}) and value is not False:
             print(f"{name.replace('_', ' ').replace('kwh', 'kWh'):18}{_text(value)}")
 
 

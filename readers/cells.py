@@ -1,6 +1,7 @@
 """Text cells, and the numbers in them."""
 
 import re
+from functools import partial
 
 import numpy as np
 import pyarrow as pa
@@ -43,8 +44,13 @@ def _spread(column: pa.ChunkedArray) -> list[str]:
     # An irrational stride cannot fall into step with rows that alternate or repeat by the day.
     spread = (np.arange(min(len(column), _SAMPLE_SIZE)) * 0.6180339887 % 1 * len(column)).astype(int)
     rows = np.union1d(np.arange(min(len(column), 30)), spread)
-    cells = (column[row].as_py() for row in rows)
+    cells = (column[row].as_py() for row in rows.tolist())
     return [text for cell in cells if cell is not None and (text := clean(str(cell)))]
+
+
+def n_matching(cells: pa.Array | pa.ChunkedArray, pattern: str) -> int:
+    """The number of cells in which a pattern is found."""
+    return int(pc.sum(pc.match_substring_regex(cells, pattern)).as_py() or 0)
 
 
 def distinct(column: pa.ChunkedArray) -> tuple[pa.Array, Rows]:
@@ -65,7 +71,7 @@ def _parse_text(column: pa.ChunkedArray, name: str, separator: str, request: Req
     is_plain = pc.match_substring_regex(column, r"^-?[0-9]+(?:\.[0-9]+)?$")
     others = pc.unique(column.filter(pc.invert(is_plain)))
     # Only among semicolons may a point group thousands, and only other spellings need the slower general rules.
-    if separator != ";" and not pc.any(pc.match_substring_regex(others, r"\p{Nd}")).as_py():
+    if separator != ";" and not n_matching(others, r"\p{Nd}"):
         values = pc.if_else(is_plain, column, None).cast(pa.float64()).to_numpy()
     else:
         cells, codes = distinct(column)
@@ -101,8 +107,7 @@ def _parse_distinct(cells: pa.Array, name: str, separator: str, request: Request
 
 
 def _decimal_mark(numbers: pa.Array, name: str, separator: str, request: Request) -> str:
-    def count(pattern: str) -> int:
-        return int(pc.sum(pc.match_substring_regex(numbers, pattern)).as_py() or 0)
+    count = partial(n_matching, numbers)
 
     def proofs(mark: str, other: str) -> int:
         after = rf"[{mark}](?:[0-9]{{1,2}}|[0-9]{{4,}}|[0-9]+[eE].*)$"

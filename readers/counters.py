@@ -3,7 +3,7 @@
 import numpy as np
 
 from .errors import ReadError
-from .model import HOUR, Floats, Mask, Nanos, Readings, Request
+from .model import HOUR, Floats, Mask, Nanos, Readings, Request, fill_forward
 
 # A home draws less than this at any time, and between the other two on average.
 _PEAK_KW = 100.0
@@ -33,11 +33,15 @@ def is_counter(utc: Nanos, kwh: Floats, readings: Readings, is_regular: bool) ->
         return True
     if len(kwh) < 12 or readings.lengths is not None or np.diff(kwh).clip(0).sum() / hours < _LEAST_MEAN_KW:
         return False
-    name = readings.unit.name
-    raise ReadError(
-        f'The values of "{readings.name}" nearly always rise, so they may be a counter. '
-        f'Pass unit="{name} cumulative" or unit="{name} per interval".'
-    )
+    proposals = [f"{readings.unit.name} {kind}" for kind in ("cumulative", "per interval")]
+    raise ReadError(f'The values of "{readings.name}" nearly always rise, so they may be a counter.', "unit", proposals)
+
+
+def held(values: Floats) -> Floats:
+    """A register's counter keeps its reading while another is in force. Other values are left as they are."""
+    known = values[~np.isnan(values)]
+    is_counter = mostly_rises(known) and np.median(known) > 20 * np.median(np.abs(np.diff(known)))
+    return fill_forward(values, ~np.isnan(values)) if is_counter else values
 
 
 def counter_energy(utc: Nanos, kwh: Floats, request: Request) -> Floats:
@@ -57,10 +61,8 @@ def counter_energy(utc: Nanos, kwh: Floats, request: Request) -> Floats:
     spans = np.diff(utc[true])
     unknown = (rises < 0) | (rises > _SLACK_KWH + _PEAK_KW * spans / HOUR)
     if 2 * unknown.sum() > max(np.count_nonzero(rises), 2):
-        raise ReadError(
-            "Read as a counter, most values fall or rise by more than a home can draw. "
-            'Check the unit: unit="Wh" for a counter of Wh, unit="W" for power, or unit="kWh per interval".'
-        )
+        cause = f"Read as a counter, most values fall, or rise by more than {_PEAK_KW:.0f} kW would give."
+        raise ReadError(cause, "unit", ["Wh", "W", "kWh per interval"])
     if unknown.any():
         request.assume(f"Where the counter jumps by more than a home can draw, there is a gap ({unknown.sum():,}).")
     inside = slice(true[0], true[-1])

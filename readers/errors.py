@@ -1,5 +1,7 @@
 """The readers' exception, and the limits past which they refuse a file."""
 
+from collections.abc import Sequence
+
 MIB = 1 << 20
 MAX_FILE_BYTES = 1024 * MIB
 MAX_UNPACKED_BYTES = 1024 * MIB
@@ -15,20 +17,20 @@ MAX_CELLS = 200_000_000
 class ReadError(ValueError):
     """A file or Series cannot be read without guessing. The message names the cause and what settles it."""
 
+    def __init__(self, cause: str = "", option: str = "", proposals: Sequence[object] = ()) -> None:
+        """`proposals` are values of `option` that may settle it. They are tried before the message offers them."""
+        super().__init__(cause)
+        self.option, self.proposals = option, proposals
+
 
 class OtherKindError(ReadError):
     """The file holds no load, or no prices, though it may hold the other."""
 
 
-def too_large(what: str, limit_bytes: int) -> ReadError:
-    """The error for something over a size limit."""
-    return ReadError(f"{what} is over the limit of {limit_bytes // MIB:,} MiB. Export a shorter period.")
-
-
 def check_size(n_bytes: int, limit_bytes: int, what: str) -> None:
     """Refuse `what` if it is over its limit."""
     if n_bytes > limit_bytes:
-        raise too_large(what, limit_bytes)
+        raise ReadError(f"{what} is over the limit of {limit_bytes // MIB:,} MiB. Export a shorter period.")
 
 
 def check_shape(n_rows: int, n_columns: int) -> None:

@@ -13,19 +13,14 @@ from typing import IO
 
 from . import errors
 from .binary_tables import parquet_table, workbook_tables
-from .errors import ReadError, check_size, too_large
+from .errors import ReadError, check_size
 from .green_button import green_button_table
 from .json_table import json_table
 from .model import Request, Table
 from .nem12 import is_nem12, nem12_table
 from .text_table import text_table
 
-_BYTE_ORDER_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
+_BYTE_ORDER_MARKS = {"utf-32": (b"\xff\xfe\0\0", b"\0\0\xfe\xff"), "utf-16": (b"\xff\xfe", b"\xfe\xff")}
 _DAMAGED_ARCHIVE = (OSError, EOFError, RuntimeError, ValueError, zipfile.BadZipFile, zlib.error, lzma.LZMAError)
 _NOT_DATA = (".pdf", ".xsl", ".xslt", ".html", ".md", ".png")
 
@@ -45,11 +40,10 @@ def file_tables(path: Path, request: Request) -> Iterator[Table]:
 
 
 def _unpack(data: bytes, depth: int, room_bytes: int) -> list[bytes]:
-    is_gzip = data.startswith(b"\x1f\x8b")
-    if not is_gzip and not data.startswith(b"PK\x03\x04"):
+    if not data.startswith((b"\x1f\x8b", b"PK\x03\x04")):
         return [data]
     try:
-        members = _gzip_members(data, room_bytes) if is_gzip else _zip_members(data, room_bytes)
+        members = _members(data, room_bytes)
     except ReadError:
         raise
     except _DAMAGED_ARCHIVE as error:
@@ -66,12 +60,10 @@ def _unpack(data: bytes, depth: int, room_bytes: int) -> list[bytes]:
     return contents
 
 
-def _gzip_members(data: bytes, room_bytes: int) -> list[bytes]:
-    return [_read_within(gzip.GzipFile(fileobj=io.BytesIO(data)), room_bytes)]
-
-
-def _zip_members(data: bytes, room_bytes: int) -> list[bytes] | None:
-    """The data files in a zip, or None if it is a workbook."""
+def _members(data: bytes, room_bytes: int) -> list[bytes] | None:
+    """The data files in a gzip or zip, or None if it is a workbook."""
+    if not data.startswith(b"PK"):
+        return [_read_within(gzip.GzipFile(fileobj=io.BytesIO(data)), room_bytes)]
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
         entries = archive.infolist()
         if len(entries) > errors.MAX_ARCHIVE_MEMBERS:
@@ -104,8 +96,7 @@ def _read_within(stream: gzip.GzipFile | IO[bytes], room_bytes: int) -> bytes:
 
 
 def _check_room(n_bytes: int, room_bytes: int) -> None:
-    if n_bytes > room_bytes:
-        raise too_large("The unpacked archive", errors.MAX_UNPACKED_BYTES)
+    check_size(errors.MAX_UNPACKED_BYTES - room_bytes + n_bytes, errors.MAX_UNPACKED_BYTES, "The unpacked archive")
 
 
 def _parse(data: bytes, request: Request) -> list[Table]:
@@ -129,7 +120,7 @@ def _parse(data: bytes, request: Request) -> list[Table]:
 
 
 def _to_utf8(data: bytes) -> bytes:
-    encoding = next((name for mark, name in _BYTE_ORDER_MARKS.items() if data.startswith(mark)), None)
+    encoding = next((name for name, marks in _BYTE_ORDER_MARKS.items() if data.startswith(marks)), None)
     opening = data[:4096]
     if encoding is None and opening.count(0) > len(opening) // 3:
         encoding = "utf-16-le" if opening[1::2].count(0) > opening[::2].count(0) else "utf-16-be"

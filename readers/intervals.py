@@ -7,8 +7,8 @@ import numpy as np
 from .counters import counter_energy, is_counter
 from .errors import ReadError
 from .layouts import SERIES
-from .model import DAY, HOUR, MINUTE, Floats, Intervals, Mask, Nanos, Readings, Request, commonest, fill_forward
-from .zones import to_index
+from .model import DAY, HOUR, MINUTE, Intervals, Mask, Nanos, Readings, Request, add_up, commonest, fill_forward
+from .zones import offsets_at, to_index
 
 # A spacing that repeats this often is another step; fewer repeats are rows missing by chance.
 _RUN_LENGTH = 6
@@ -18,9 +18,7 @@ _HOLD_SPACINGS = 10
 
 def to_intervals(readings: Readings, request: Request) -> Intervals:
     """Mean power or price over each interval that has a value."""
-    readings = _without_summaries(readings, request)
-    order = np.argsort(readings.utc, kind="stable")
-    readings = _take(readings, order)
+    readings = _without_summaries(_take(readings, np.argsort(readings.utc, kind="stable")), request)
     valued = ~np.isnan(readings.values)
     if not valued.any():
         raise ReadError(f'"{readings.name}" holds no values.')
@@ -55,10 +53,12 @@ def add_intervals(parts: list[Intervals]) -> Intervals:
     if len(parts) == 1:
         return parts[0]
     edges = np.unique(np.concatenate([edge for part in parts for edge in (part.starts, part.starts + part.lengths)]))
-    starts, total = edges[:-1], np.zeros(len(edges) - 1)
+    starts, values = edges[:-1], []
     for part in parts:
         holder = np.searchsorted(part.starts, starts, side="right") - 1
-        total += np.where((holder >= 0) & (starts < (part.starts + part.lengths)[holder]), part.values[holder], np.nan)
+        is_covered = (holder >= 0) & (starts < (part.starts + part.lengths)[holder])
+        values.append(np.where(is_covered, part.values[holder], np.nan))
+    total = add_up(np.array(values))
     known = ~np.isnan(total)
     if not known.any():
         raise ReadError("The series to be added have no time in common.")
@@ -73,12 +73,26 @@ def _take(readings: Readings, rows: Mask | Nanos) -> Readings:
 
 
 def _without_summaries(readings: Readings, request: Request) -> Readings:
-    if readings.lengths is None or readings.unit.quantity == "price" or commonest(readings.lengths) > HOUR:
+    if readings.unit.quantity == "price" or (readings.lengths is not None and commonest(readings.lengths) > HOUR):
         return readings
-    is_summary = readings.lengths >= DAY - HOUR
+    is_summary = _day_totals(readings) | (readings.lengths is not None and readings.lengths >= DAY - HOUR)
     if is_summary.any():
         request.assume(f"Rows that cover a day or more are left out ({is_summary.sum():,}).")
     return _take(readings, ~is_summary)
+
+
+def _day_totals(readings: Readings) -> Mask:
+    """Rows at midnight that hold the sum of their day's rows, in a file that has too many rows there."""
+    is_total = np.zeros(len(readings.utc), bool)
+    if readings.unit.quantity != "energy" or not 0 < np.sum(np.diff(readings.utc) <= MINUTE) < len(is_total) / 5:
+        return is_total
+    days, clock = np.divmod(readings.utc + offsets_at(readings.utc, readings.zone) + MINUTE, DAY)
+    days, at_midnight, kwh = days - days.min() + 1, clock <= MINUTE, np.nan_to_num(readings.values)
+    sums = np.bincount(days, np.where(at_midnight, 0, kwh))
+    for day_kwh in (sums[days], sums[days - 1]):
+        is_total |= at_midnight & (kwh > 0.98 * day_kwh) & (kwh < 1.5 * day_kwh)
+    is_usual = len(kwh) > 12 * is_total.sum() and 2 * is_total.sum() >= np.count_nonzero(sums)
+    return is_total & is_usual
 
 
 def _grid(utc: Nanos, valued: Mask) -> Nanos:
@@ -126,10 +140,17 @@ def _without_repeats(readings: Readings, is_regular: bool, request: Request) -> 
     clashes = np.flatnonzero(is_repeat & ~np.isnan(values[:-1]) & ~np.isclose(values[:-1], values[1:], rtol=1e-6))
     if len(clashes) and (is_regular or len(clashes) > 0.2 * len(utc)):
         first, second = values[clashes[0] : clashes[0] + 2] / readings.unit.scale
+        when = utc[clashes[0]]
+        if len(clashes) > max(0.2 * len(utc), 4):
+            cause = "So have many times: the rows are of several meters or directions, and no column says which."
+        elif np.ptp(offsets_at(when + np.array([-2, 2]) * HOUR, readings.zone)):
+            cause = "The clock changes then, and a row has a time that fits neither side. Correct or delete that row."
+        elif 0 < to_index(utc[clashes], readings.zone)[0].hour < 5:
+            cause = f"It looks as if the clock went back then, which that of {readings.zone} did not."
+        else:
+            cause = "One of them may be a total or a correction. Delete the row that does not belong."
         raise ReadError(
-            f'"{readings.name}" has two values for {_label(utc[clashes[0]], readings)}: {first:g} and {second:g}. '
-            'If the clock went back then, pass its zone, as in timezone="Europe/Paris"; '
-            "otherwise the rows are not all of one meter and register."
+            f'"{readings.name}" has two values for {_label(when, readings)}: {first:g} and {second:g}. {cause}'
         )
     kept = "the last one with a value is kept" if len(clashes) else "they count once"
     request.assume(f"Some rows repeat a time ({is_repeat.sum():,}); {kept}.")
@@ -178,10 +199,8 @@ def _from_samples(readings: Readings, request: Request) -> Intervals:
 
 def _from_steps(readings: Readings, grid: Nanos, is_regular: bool, request: Request) -> Intervals:
     if not is_regular and readings.stamps not in ("start", "end"):
-        raise ReadError(
-            "The energy values come at irregular times, and may cover the time before or after each. "
-            'Pass stamps="end" or stamps="start", or unit="kWh cumulative" for a counter.'
-        )
+        cause = "The energy values come at irregular times, and may cover the time before or after each."
+        raise ReadError(cause, "stamps", ["end", "start"])
     stamps = readings.stamps or _likely_stamps(grid, readings, request)
     utc, lengths = readings.utc, readings.lengths
     if lengths is None:
@@ -200,7 +219,7 @@ def _from_steps(readings: Readings, grid: Nanos, is_regular: bool, request: Requ
     if is_regular and (lengths != step).any():
         minutes = ", ".join(f"{length / MINUTE:g}" for length in np.unique(lengths)[:6])
         request.assume(f"The intervals differ in length ({minutes} minutes).")
-    values: Floats = readings.values / (lengths / HOUR) if readings.unit.quantity == "energy" else readings.values
+    values = readings.values / (lengths / HOUR) if readings.unit.quantity == "energy" else readings.values
     return Intervals(starts, lengths, values, step if is_regular else None, stamps)
 
 
@@ -208,8 +227,12 @@ def _likely_stamps(grid: Nanos, readings: Readings, request: Request) -> str:
     if readings.layout is SERIES:
         return "start"
     first, last = to_index(grid[[0, -1]], readings.zone).tz_localize(None).asi8 % DAY
-    if len(grid) > 2 and last == 0 and first == grid[1] - grid[0]:
-        request.assume("Times mark the end of each interval, because they run from one step past midnight to midnight.")
+    step = commonest(np.diff(grid)) if len(grid) > 2 else 0
+    # Downloads hold whole days, so one intact end of a long file tells, unless those days are UTC's.
+    is_long = step and grid[-1] - grid[0] > DAY - 4 * HOUR and grid[0] % DAY != 0
+    opens, closes = first == step, last == 0
+    if step and ((opens and closes) or (is_long and ((closes and first) or (opens and last != DAY - step)))):
+        request.assume("Times mark the end of each interval, because they end at midnight or begin one step past it.")
         return "end"
     request.assume('Times are taken to mark the start of each interval. If they mark its end, pass stamps="end".')
     return "start"

@@ -12,8 +12,8 @@ class Layout:
     """One family's conventions. Patterns are searched in folded names (see `words.fold`).
 
     Attributes:
-        header: Patterns that must each match one column's name.
-        value: The column to read. If `summed`, all that match are added.
+        header: Patterns that must each match one column's name, or a line above the header after "title ".
+        value: The column to read.
         unit: The unit, if the file gives none.
         unit_columns: The columns that `unit` is for, if not all.
         clock: The zone that the times are always in, wherever the home is.
@@ -28,7 +28,6 @@ class Layout:
     name: str
     header: tuple[str, ...] = ()
     value: str | None = None
-    summed: bool = False
     unit: str | None = None
     unit_columns: str = ""
     stamps: str | None = None
@@ -75,6 +74,12 @@ LAYOUTS = (
         remark="Stromnetz Graz prints some values rounded to whole kWh; they are read as printed.",
     ),
     Layout("Ebner Strom", ("^zeitstempel string", "^obiscode$"), stamps="end", usual_zone="Europe/Vienna"),
+    Layout("IKB", ("^datum$", "^at0051"), stamps="end", usual_zone="Europe/Vienna"),
+    Layout("E-REDES", ("^hora$", "^consumo (registado|medido)"), stamps="end", usual_zone="Europe/Lisbon"),
+    Layout("e-distribuzione", ("^giorno$",), dayfirst=True, usual_zone="Europe/Rome"),
+    Layout("Smart Meter Texas", ("^esiid$",), dayfirst=False, usual_zone="America/Chicago"),
+    Layout("Victorian distributors", ("^nmi$", "^con gen$"), unit="kWh", dayfirst=True, clock="Etc/GMT-10"),
+    Layout("Ausgrid", ("^customer$", "^consumption category$"), unit="kWh", dayfirst=True, clock="Australia/Sydney"),
     Layout("Low Carbon London", ("kwh hh",), "kwh hh", stamps="end", dayfirst=True, clock="UTC"),
     Layout(
         "UCI household",
@@ -93,22 +98,27 @@ LAYOUTS = (
         dayfirst=False,
         remark='In Pecan Street files "grid" is net of solar. For what the home used, pass column="grid + solar".',
     ),
-    Layout("Shelly EM", ("date time utc$", "^active energy wh"), "^active energy wh", summed=True, stamps="start"),
-    Layout("Emporia", ("time bucket",), r"mains [abc] k", summed=True, stamps="start", dayfirst=False),
+    Layout("Shelly EM", ("date time utc$", "^active energy wh"), "^active energy wh", stamps="start"),
+    Layout("Emporia", ("time bucket",), "mains ([abc] )?k", stamps="start", dayfirst=False),
     Layout("Datadis", ("cups$", "^fecha$", "^hora$"), "^(consumo|ae) ", stamps="end", dayfirst=True),
     Layout("ENTSO-E", ("mtu ", "^day ahead (price|mwh)"), "^day ahead", dayfirst=True),
     Layout("SMARD", ("mwh (original|berechnete|calculated)",), clock="Europe/Berlin"),
     Layout("Nord Pool", ("^hours$", "^(sys|se[1-4]|dk[12]|fi|oslo)$"), dayfirst=True, clock="Europe/Oslo"),
     Layout("Nord Pool", ("entry ?per ?area",), unit="per MWh"),
+    Layout("AEMO", ("^settlement ?date$", "^rrp$"), "^rrp$", unit="AUD/MWh", stamps="end", clock="Etc/GMT-10"),
+    Layout("CAISO", ("^intervalstarttime gmt$", "^lmp type$"), "^(mw|prc|value)$", unit="USD/MWh"),
+    Layout("IESO", ("^hour$", "^hoep$"), "^hoep$", unit="CAD/MWh", clock="Etc/GMT+5"),
+    Layout("MISO", ("^node$", "^title .*eastern standard time"), unit="USD/MWh", dayfirst=False, clock="Etc/GMT+5"),
+    Layout("OMIE", ("^title omie",), dayfirst=True, clock="Europe/Madrid"),
     Layout("Octopus Agile", ("value inc vat$",), "value inc vat$", unit="p/kWh"),
     Layout("Octopus Agile", ("period from$", "^agile import"), "^agile import", dayfirst=True, clock="Europe/London"),
     Layout("Octopus", ("^results consumption$", "^results interval start$"), unit="kWh"),
 )
 
 
-def recognise(names: Sequence[str]) -> Layout:
+def recognise(names: Sequence[str], title: Sequence[str]) -> Layout:
     """The first layout whose header patterns all match."""
-    folded = [fold(name) for name in names]
+    folded = [fold(name) for name in names] + [f"title {fold(line)}" for line in title]
     for layout in LAYOUTS:
         if all(any(re.search(pattern, name) for name in folded) for pattern in layout.header):
             return layout

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field, replace
 from datetime import tzinfo
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -13,6 +14,7 @@ from .units import Unit
 Floats = NDArray[np.float64]
 Mask = NDArray[np.bool_]
 Rows = NDArray[np.intp]
+Samples = list[list[str]]
 # Times and durations are whole nanoseconds.
 Nanos = NDArray[np.int64]
 
@@ -28,6 +30,7 @@ class Request:
     """The caller's options, and the assumptions made so far in serving them.
 
     `role` is the keyword of `gym.make` that the series is for: load, solar, prices or export_price.
+    `trusts_zone` says that the file's clock is beyond doubt.
     """
 
     role: str
@@ -37,6 +40,7 @@ class Request:
     column: str | None
     dayfirst: bool | None
     assumptions: list[str] = field(default_factory=list)
+    trusts_zone: bool = False
 
     @property
     def prices(self) -> bool:
@@ -49,7 +53,7 @@ class Request:
 
     def quietly(self) -> "Request":
         """The same options, for a side channel whose assumptions would only repeat the main one's."""
-        return replace(self, assumptions=[])
+        return replace(self, assumptions=[], trusts_zone=True)
 
 
 @dataclass(frozen=True)
@@ -113,6 +117,13 @@ def commonest(values: Nanos) -> int:
     return int(distinct[np.argmax(counts)])
 
 
-def fill_forward(values: Nanos, known: Mask) -> Nanos:
+def add_up(parts: Floats) -> Floats:
+    """The sum of the rows. A missing part is a gap, unless the parts take turns, as tariff registers do."""
+    n_known = np.sum(~np.isnan(parts), axis=0)
+    take_turns = len(parts) > 1 and np.sum(n_known == len(parts)) < 0.2 * np.sum(n_known > 0)
+    return np.where(n_known > 0, np.nansum(parts, axis=0), np.nan) if take_turns else parts.sum(axis=0)
+
+
+def fill_forward(values: NDArray[Any], known: Mask) -> NDArray[Any]:
     """Give each unknown entry the last known value before it, or the first known value if there is none."""
     return values[np.maximum.accumulate(np.where(known, np.arange(len(values)), np.argmax(known)))]

@@ -11,19 +11,26 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
+from .advice import read_or_advise
 from .errors import ReadError
 from .files import file_tables
 from .intervals import add_intervals, to_intervals
-from .model import HOUR, MINUTE, Intervals, Readings, Request, Table
+from .layouts import SERIES
+from .model import HOUR, MINUTE, Floats, Intervals, Readings, Request, Table
 from .readings import series_readings, table_readings
 from .results import Load, Prices
 from .units import parse_unit_option
-from .words import PHASE, fold
+from .words import CONSUMED, PHASE, fold, says_generation
 from .zones import offsets_at, parse_zone, to_index, zone_from_offsets
 
 Source: TypeAlias = str | os.PathLike[str] | Sequence[str | os.PathLike[str]] | pd.Series
 # No home draws this much, so a file that says so has a wrong unit, decimal mark or value.
 _MOST_KW = 200.0
+# No market stays this high. Currencies with small units, and unknown ones, get twenty times the room.
+_MOST_CENT_PER_KWH = 2_000.0
+_LARGE_CURRENCIES = ("EUR", "GBP", "USD", "CHF", "AUD", "NZD", "CAD", "$")
+# A Series, in kW or cent/kWh, may well be made up, so only what is beyond all sense is refused.
+_MOST_IN_SERIES = 100_000.0
 
 
 def read_load(
@@ -49,31 +56,38 @@ def read_load(
     Raises:
         ReadError: If the source cannot be read without guessing. The message names the option that settles it.
     """
-    return _load(source, _request("load", timezone, unit, stamps, column, dayfirst))
+    return read_for("load", source, timezone=timezone, unit=unit, stamps=stamps, column=column, dayfirst=dayfirst)
 
 
 def _load(source: Source, request: Request) -> Load:
     imports, exports = _gather(source, request)
     channels = _join(imports, request)
-    net = add_intervals([to_intervals(readings, request) for readings in channels])
-    first = channels[0]
-    if not isinstance(source, pd.Series):
-        net = _plausible(net, first, request)
-    hours = net.lengths / HOUR
-    export_kwh = _export_kwh(exports, request)
+    net = _plausible(add_intervals([to_intervals(readings, request) for readings in channels]), channels[0], request)
+    hours, index = net.lengths / HOUR, to_index(net.starts, channels[0].zone)
+    export_kwh, export_kw = _exports(exports, net, request)
     if (net.values < 0).any():
         request.assume("Negative values are exports: the import is zero there.")
+        export_kw -= net.values.clip(max=0)
         export_kwh = (export_kwh or 0.0) - float(np.sum(net.values.clip(max=0) * hours))
+    kw = pd.Series(net.values.clip(min=0) + 0.0, index, name="kw")
     return Load(
-        kw=pd.Series(net.values.clip(min=0) + 0.0, to_index(net.starts, first.zone), name="kw"),
-        hours=hours,
-        step_minutes=_step_minutes(net),
-        column=" + ".join(dict.fromkeys(readings.name for readings in channels)),
-        unit=first.unit.name + " cumulative" * net.cumulative,
-        stamps=net.stamps,
-        assumptions=tuple(request.assumptions),
+        kw=kw,
+        is_generation=channels[0].layout is not SERIES and _is_generation(kw, hours, channels, request),
         export_kwh=export_kwh,
+        export_kw=None if export_kwh is None else pd.Series(export_kw, index, name="export_kw"),
+        **_shared_fields(net, channels, request),
     )
+
+
+def _shared_fields(intervals: Intervals, channels: list[Readings], request: Request) -> dict[str, Any]:
+    return {
+        "hours": intervals.lengths / HOUR,
+        "step_minutes": None if intervals.step is None else intervals.step / MINUTE,
+        "column": " + ".join(dict.fromkeys(readings.name for readings in channels)),
+        "unit": channels[0].unit.name + " cumulative" * intervals.cumulative,
+        "stamps": intervals.stamps,
+        "assumptions": tuple(request.assumptions),
+    }
 
 
 def read_prices(
@@ -93,38 +107,25 @@ def read_prices(
     Raises:
         ReadError: If the source cannot be read without guessing. The message names the option that settles it.
     """
-    return _prices(source, _request("prices", timezone, unit, stamps, column, dayfirst))
+    return read_for("prices", source, timezone=timezone, unit=unit, stamps=stamps, column=column, dayfirst=dayfirst)
 
 
 def _prices(source: Source, request: Request) -> Prices:
     channels = _join(_gather(source, request)[0], request)
     prices, first = add_intervals([to_intervals(readings, request) for readings in channels]), channels[0]
-    return Prices(
-        cent_per_kwh=pd.Series(prices.values, to_index(prices.starts, first.zone), name="cent_per_kwh"),
-        hours=prices.lengths / HOUR,
-        step_minutes=_step_minutes(prices),
-        column=" + ".join(readings.name for readings in channels),
-        unit=first.unit.name,
-        stamps=prices.stamps,
-        assumptions=tuple(request.assumptions),
-        currency=first.unit.currency,
-    )
+    _check_size(prices, first)
+    series = pd.Series(prices.values, to_index(prices.starts, first.zone), name="cent_per_kwh")
+    return Prices(series, currency=first.unit.currency, **_shared_fields(prices, channels, request))
 
 
-def read_for(role: str, path: Source, **options: Any) -> Load | Prices:
-    """Read a source for one of the keywords load, solar, prices and export_price."""
-    request = _request(role, **options)
-    return _prices(path, request) if request.prices else _load(path, request)
+def read_for(role: str, path: Source, **options: Any) -> Any:
+    """Read a source for one of the keywords load and solar, as a `Load`, or prices and export_price, as `Prices`."""
+    read = _prices if role in ("prices", "export_price") else _load
+    return read_or_advise(lambda tried: read(path, _request(role, tried)), options)
 
 
-def _request(
-    role: str,
-    timezone: str | None = None,
-    unit: str | None = None,
-    stamps: str | None = None,
-    column: str | None = None,
-    dayfirst: bool | None = None,
-) -> Request:
+def _request(role: str, options: dict[str, Any]) -> Request:
+    timezone, unit, stamps, column, dayfirst = map(options.get, ("timezone", "unit", "stamps", "column", "dayfirst"))
     if stamps not in (None, "start", "end", "instant"):
         raise ReadError(f'stamps={stamps!r} is not one of "start", "end" and "instant".')
     if dayfirst not in (None, True, False):
@@ -154,7 +155,8 @@ def _gather(source: Source, request: Request) -> tuple[list[list[Readings]], lis
                 imports.append(drawn)
                 exports += exported
         except ReadError as error:
-            raise type(error)(f"{path}: {error}") from error.__cause__
+            error.args = (f"{path}: {error}",)
+            raise
     return imports, exports
 
 
@@ -213,34 +215,61 @@ def _check_one_meter(parts: Sequence[Readings]) -> None:
             raise ReadError("The files cover the same time with other readings. Read each alone, and add the results.")
 
 
+def _check_size(intervals: Intervals, readings: Readings) -> float:
+    """A load's upper quartile, the mean price or a Series' largest value, if a home or market can have it."""
+    unit, is_series, sizes = readings.unit, readings.layout is SERIES, np.abs(intervals.values)
+    whose, shown, limit, smaller = "home", "kW", _MOST_KW, "Wh" if unit.quantity == "energy" else "W"
+    if unit.quantity == "price":
+        limit = _MOST_CENT_PER_KWH * (1 if (unit.currency or unit.name[0]) in _LARGE_CURRENCIES else 20)
+        whose, shown, smaller = "market", "cent/kWh", unit.name.replace("kWh", "MWh")
+    size = float(sizes.max() if is_series else sizes.mean() if whose == "market" else np.quantile(sizes, 0.75))
+    if size > (limit := _MOST_IN_SERIES if is_series else limit):
+        cause = f'Read as {unit.name}, "{readings.name}" reaches {size:,.6g} {shown}, which is no {whose}\'s'
+        raise ReadError(f"{cause}: the limit is {limit:,.0f} {shown}.", "unit", [smaller])
+    return size
+
+
 def _plausible(net: Intervals, readings: Readings, request: Request) -> Intervals:
     """Refuse a load that is too large for a home, and drop lone values that are, such as -9999 for "missing"."""
-    size_kw, unit = np.abs(net.values), readings.unit.name
-    high_kw = float(np.quantile(size_kw, 0.75))
-    if high_kw > _MOST_KW and request.unit is None:
-        raise ReadError(
-            f"Read as {unit}, the load is often over {high_kw:,.0f} kW, which is no home's. "
-            f'Pass the right unit, as in unit="W", or unit="{unit}" to confirm it.'
-        )
-    kept = size_kw <= max(_MOST_KW, 100 * high_kw)
+    kept = np.abs(net.values) <= max(_MOST_KW, 100 * _check_size(net, readings))
     if net.cumulative or kept.all():
         return net
     request.assume(f"Values of over {_MOST_KW:.0f} kW are taken as errors and left as gaps ({np.sum(~kept):,}).")
     return replace(net, starts=net.starts[kept], lengths=net.lengths[kept], values=net.values[kept])
 
 
-def _export_kwh(exports: list[Readings], request: Request) -> float | None:
-    total_kwh = 0.0
+def _is_generation(kw: pd.Series, hours: Floats, channels: list[Readings], request: Request) -> bool:
+    """Whether the names say that this is solar output, or else the values do, by following the sun."""
+    columns = [(name, one.label) for one in channels for name in one.name.partition(" where ")[0].split(" + ")]
+    if all(any(map(says_generation, column)) for column in columns):
+        return True
+    span_hours = (kw.index[-1] - kw.index[0]).value / HOUR
+    is_often_idle = span_hours > 30 and hours[kw > kw.mean() / 50].sum() < 0.8 * span_hours
+    if request.column or not is_often_idle or CONSUMED.search(fold(" ".join(columns[0]))):
+        return False
+    by_hour = np.bincount(kw.index.hour, kw * hours, 24)
+    night, day = by_hour[[23, 0, 1, 2, 3]].sum(), by_hour[9:17].sum()
+    if follows_sun := bool(night < 0.005 * by_hour.sum() and day > 0.6 * by_hour.sum()):
+        request.assume("The values are solar output, as they follow the sun. If they are not, name their column.")
+    return follows_sun
+
+
+def _exports(exports: list[Readings], net: Intervals, request: Request) -> tuple[float | None, Floats]:
+    """All the energy of the export channels, and their mean power over each of the import's intervals."""
+    total_kwh, kw, quiet = 0.0, np.zeros(len(net.starts)), request.quietly()
     for parts in _by_name(exports).values():
         if any((np.nan_to_num(part.values) != 0).any() for part in parts):
             try:
-                exported = to_intervals(_concatenate(parts, request.quietly()), request.quietly())
+                readings = _concatenate(parts, quiet)
+                # An export counter that stands still would pass for the same energy in each interval.
+                unit = replace(readings.unit, cumulative=net.cumulative or readings.unit.cumulative)
+                exported = _plausible(to_intervals(replace(readings, unit=unit), quiet), readings, quiet)
             except ReadError as error:
                 request.assume(f"The exports are not counted. {error}")
-                return None
-            total_kwh += float(np.sum(np.abs(exported.values) * exported.lengths / HOUR))
-    return total_kwh if exports else None
-
-
-def _step_minutes(intervals: Intervals) -> float | None:
-    return None if intervals.step is None else intervals.step / MINUTE
+                return None, 0 * kw
+            so_far_kwh = np.append(0, np.cumsum(np.abs(exported.values) * exported.lengths / HOUR))
+            edges = np.column_stack([exported.starts, exported.starts + exported.lengths]).ravel() - net.starts[0]
+            starts, at_edges = net.starts - net.starts[0], np.repeat(so_far_kwh, 2)[1:-1]
+            kwh = np.interp(starts + net.lengths, edges, at_edges) - np.interp(starts, edges, at_edges)
+            total_kwh, kw = total_kwh + float(so_far_kwh[-1]), kw + kwh.clip(min=0) * HOUR / net.lengths
+    return total_kwh if exports else None, kw

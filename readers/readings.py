@@ -10,13 +10,16 @@ import pyarrow as pa
 
 from . import words
 from .cells import clean, is_number, parse_numbers, sample
-from .channels import Channel, choose, mark_directions
+from .channels import Channel, choose
 from .clock_changes import localise
-from .counters import mostly_rises
+from .counters import held, mostly_rises
+from .day_rows import unfold_days
 from .errors import ReadError
 from .layouts import SERIES, Layout, recognise
-from .model import DAY, HOUR, NO_TIME, Floats, Nanos, Readings, Request, Table, commonest, fill_forward
+from .model import DAY, HOUR, NO_TIME, Floats, Nanos, Readings, Request, Table, add_up, commonest, fill_forward
+from .row_groups import mark_directions
 from .time_columns import Times, find_times
+from .time_text import time_kind
 from .units import CENT_PER_KWH, KW, Unit, load_unit, price_unit
 from .zones import UTC, offsets_at, parse_zone, zone_from_offsets
 
@@ -25,15 +28,18 @@ NO_ZONE = "The Series has no zone: its clock is taken never to jump, and is labe
 
 def table_readings(table: Table, request: Request) -> tuple[list[Readings], list[Readings]]:
     """The readings whose sum is the load or price, and the export readings beside them."""
-    layout = table.layout or recognise(table.names)
+    table = unfold_days(table)
+    layout = table.layout or recognise(table.names, table.title)
+    request = replace(request, trusts_zone=bool(layout.clock))
     samples = [sample(column) for column in table.columns]
     times = find_times(table, samples, layout, request)
+    doubt = "" if request.dayfirst is None else f" Is dayfirst={request.dayfirst} right?"
     if (times.wall == NO_TIME).all():
-        raise ReadError("No row has a valid time." + _dayfirst_hint(request))
+        raise ReadError(f"No row has a valid time.{doubt}")
     table = mark_directions(table, times)
     samples += [sample(column) for column in table.columns[len(samples) :]]
     imports, exports = choose(table, samples, times, layout, request)
-    _check_untimed_rows(table, times, imports[0], request)
+    _check_untimed_rows(table, times, imports[0], doubt, request)
     if layout.remark:
         request.assume(layout.remark)
     return (
@@ -47,7 +53,7 @@ def series_readings(series: pd.Series, request: Request) -> Readings:
     index = series.index
     if not isinstance(index, pd.DatetimeIndex) or index.hasnans:
         raise ReadError("The Series needs a DatetimeIndex without missing times.")
-    if series.empty or index.year.min() < 1900 or index.year.max() > 2150:
+    if series.empty or index.min().year < 1900 or index.max().year > 2150:
         raise ReadError("The Series is empty, or has times outside the years 1900 to 2150.")
     try:
         values = pd.to_numeric(series).to_numpy(np.float64, na_value=np.nan)
@@ -67,11 +73,7 @@ def series_readings(series: pd.Series, request: Request) -> Readings:
     return Readings(utc[kept], values[kept] * unit.scale, None, zone, name, unit, request.stamps, SERIES)
 
 
-def _dayfirst_hint(request: Request) -> str:
-    return "" if request.dayfirst is None else f" Is dayfirst={request.dayfirst} right?"
-
-
-def _check_untimed_rows(table: Table, times: Times, channel: Channel, request: Request) -> None:
+def _check_untimed_rows(table: Table, times: Times, channel: Channel, doubt: str, request: Request) -> None:
     """Footers and repeated headers are passed over; a value whose time is unreadable is not."""
     untimed = np.flatnonzero(times.wall == NO_TIME)
     column = table.columns[channel.positions[0]]
@@ -81,8 +83,9 @@ def _check_untimed_rows(table: Table, times: Times, channel: Channel, request: R
         cells = [table.columns[position] for position in sorted(times.positions)]
         text = " ".join(clean(cell[row].as_py()) for cell in cells if cell.type == pa.string()).strip()
         is_footer = row > last_timed and valued[-1] - last_timed <= 2 and request.dayfirst is None
-        if text[:1].isdigit() and not is_footer:
-            raise ReadError(f"The time {text[:60]!r} in data row {row + 1} cannot be read.{_dayfirst_hint(request)}")
+        is_total = words.TOTAL.search(words.fold(text)) or (len(cells) > 1 and time_kind(text) == "date")
+        if text[:1].isdigit() and not is_footer and not is_total:
+            raise ReadError(f"The time {text[:60]!r} in data row {row + 1} cannot be read.{doubt}")
     if valued:
         request.assume(f"Rows with a number and no time, such as totals, are left out ({len(valued):,}).")
 
@@ -98,7 +101,10 @@ def _channel_readings(
     ]
     if len({unit.quantity for unit in units}) > 1:
         raise ReadError(f'"{channel.name}" would add power to energy.')
-    values = np.sum([column * unit.scale for column, unit in zip(columns, units, strict=True)], axis=0)
+    if len(columns) > 1 and units[0].quantity == "energy":
+        is_blank = np.isnan(columns).all(axis=0)
+        columns = [np.where(is_blank, np.nan, held(column)) for column in columns]
+    values = add_up(np.array([column * unit.scale for column, unit in zip(columns, units, strict=True)]))
     wall = times.wall[rows]
     stamps = _stamps(times, layout, request)
     utc, clock = _instants(wall, times.offset[rows], values, times.zone_name, stamps, layout, request)
@@ -141,7 +147,9 @@ def _unit(
     elif unit is None and usual and (unit := parse([*stated, usual])):
         request.assume(f"The unit is {unit.name}, as is usual for {layout.name} files.")
     if unit is None:
-        raise ReadError(f'The file gives no unit for "{channel.name}". {_unit_advice(values, request)}')
+        money = " Check the currency of the units offered." * request.prices
+        proposals = _likely_units(stated, values, layout, request)
+        raise ReadError(f'The file gives no unit for "{channel.name}".{money}', "unit", proposals)
     if unit.quantity == "energy" and unit.cumulative is None and words.COUNTER.search(words.fold(name)):
         return replace(unit, cumulative=True)
     return unit
@@ -153,12 +161,13 @@ def _load_units_in_title(table: Table) -> str:
     return " ".join({f"({unit.name})" for line in lines if (unit := load_unit([line]))})
 
 
-def _unit_advice(values: Floats, request: Request) -> str:
+def _likely_units(stated: list[str], values: Floats, layout: Layout, request: Request) -> list[str]:
     if request.prices:
-        return 'Pass it, as in unit="EUR/MWh" or unit="cent/kWh".'
+        return [unit.name for per in ("EUR/MWh", "cent/kWh", "EUR/kWh") if (unit := price_unit([*stated, per]))]
     if mostly_rises(values[~np.isnan(values)]):
-        return 'The values rise like a counter: pass unit="kWh" or unit="Wh".'
-    return 'Pass unit="W" or unit="kW" for power, or unit="Wh" or unit="kWh" for energy.'
+        return ["kWh", "Wh"]
+    is_power = layout.stamps == "instant" or re.search("(?i)power|leistung|puissance|vermogen|poten", stated[0])
+    return ["W", "kW", "kWh", "Wh"] if is_power else ["kWh", "Wh", "kW", "W"]
 
 
 def _stamps(times: Times, layout: Layout, request: Request) -> str | None:
@@ -189,11 +198,8 @@ def _instants(
         return utc, own or request.zone or zone_from_offsets(utc, offset, layout.usual_zone, request)
     clock = own or request.zone
     if clock is None:
-        example = layout.usual_zone or "Europe/Paris"
-        raise ReadError(
-            f'The file does not say what time zone it is in. Pass it, as in timezone="{example}", '
-            'or timezone="UTC" for a clock that never jumps.'
-        )
+        cause = "The file does not say what time zone it is in. It needs the home's own; the one offered is an example."
+        raise ReadError(cause, "timezone", [layout.usual_zone or "Europe/Paris"])
     utc[~stated] = localise(wall[~stated], values[~stated], clock, stamps, request)
     return utc, clock
 

@@ -20,6 +20,8 @@ class Load:
         stamps: What the source's times mark: "start", "end" or "instant".
         assumptions: A sentence for each convention that decided something.
         export_kwh: The energy exported, or None if the source has no exports.
+        is_generation: Whether `kw` is the output of solar panels, and so no home's demand.
+        export_kw: Mean export in kW over the intervals of `kw`, or None if the source has no exports.
     """
 
     kw: pd.Series
@@ -30,6 +32,8 @@ class Load:
     stamps: str
     assumptions: tuple[str, ...]
     export_kwh: float | None
+    is_generation: bool = False
+    export_kw: pd.Series | None = None
 
     @property
     def total_kwh(self) -> float:

@@ -9,11 +9,11 @@ from dataclasses import dataclass, replace
 from itertools import islice, zip_longest
 
 import pyarrow as pa
-import pyarrow.compute as pc
 import pyarrow.csv
 
 from . import words
-from .cells import clean
+from .cells import clean, n_matching
+from .day_rows import times_across
 from .errors import ReadError, check_shape
 from .layouts import REDD
 from .model import Table
@@ -24,6 +24,7 @@ _HEAD_BYTES = 1 << 19
 _MOST_UNEVEN_ROWS = 1_000
 # In order of preference: a semicolon file may hold decimal commas, and any file may hold spaces.
 _SEPARATORS = "\t;|, "
+_LINE = re.compile(rb"[^\r\n]*+(?:\r\n?|\n)|[^\r\n]+")
 _QUOTED_LINE = re.compile(rb'^"((?:[^"\n]|"")*+)"[,;]*(?=\r?$)', re.MULTILINE)
 NO_TABLE = (
     "No table of times and values was found. Each row needs a number and a date with a time of day, "
@@ -46,11 +47,13 @@ class Head:
 
 def text_table(data: bytes, *, unwrapped: bool = False) -> Table:
     """Read delimited UTF-8 text."""
-    lines = [line.decode(errors="ignore") for line in data[:_HEAD_BYTES].splitlines(keepends=True)[: 2 * HEAD_ROWS]]
+    lines = [line[0].decode(errors="ignore") for line in islice(_LINE.finditer(data, 0, _HEAD_BYTES), 2 * HEAD_ROWS)]
     heads = {}
-    for separator in _SEPARATORS:
+    for separator in (separator for separator in _SEPARATORS if any(separator in line for line in lines)):
         if head := find_head(list(islice(_split(lines, separator, lenient=True), HEAD_ROWS))):
             heads[separator] = head
+            if len(heads) == 1 and 2 * head.n_data_rows > HEAD_ROWS:
+                break
     if not heads and not unwrapped and sum(bool(_QUOTED_LINE.match(line.encode())) for line in lines) > len(lines) / 2:
         # A spreadsheet that missed the separator saves each line as one quoted cell.
         return text_table(_QUOTED_LINE.sub(lambda line: line[1].replace(b'""', b'"'), data), unwrapped=True)
@@ -76,6 +79,12 @@ def find_head(rows: Sequence[Row]) -> Head | None:
     check_shape(1, max(map(len, rows), default=0))
     filled = [number for number, row in enumerate(rows) if any(row)]
     places = {number: _time_places(rows[number]) for number in filled}
+    top = next((place for place, number in enumerate(filled[:-1]) if times_across(rows[number])), None)
+    if top is not None and not any(kind == "date" for number in filled[top : top + 2] for _, kind in places[number]):
+        # The times of day run across, and the date can only be in the title.
+        title = tuple(" | ".join(filter(None, rows[number])) for number in filled[:top])
+        if any(places[number] for number in filled[:top]):
+            return Head(filled[top + 1], len(filled) - top, len(rows[filled[top]]), list(rows[filled[top]]), title)
     counts = Counter(found for found in places.values() if found)
     if not counts:
         return None
@@ -101,9 +110,9 @@ def _time_places(row: Row) -> frozenset[tuple[int, str]]:
     # Spreadsheets drop the time of day from midnight, so a date and a datetime count as the same.
     kinds = ((position, time_kind(cell)) for position, cell in enumerate(row[:40]))
     places = {(position, "date" if kind in ("datetime", "range") else kind) for position, kind in kinds if kind}
-    dated = {place for place in places if place[1] != "epoch"}
-    # Beside a date, a number that looks like an epoch may be an account number.
-    return frozenset(dated if any(kind == "date" for _, kind in dated) else places - dated)
+    # Beside a date, a number that looks like a time may be an account number or a counter.
+    best = next((kind for kind in ("date", "epoch", "serial") if any(kind == found for _, found in places)), None)
+    return frozenset(place for place in places if place[1] == best or (best == "date" and "clock" in place[1]))
 
 
 def _header(above: Sequence[Row], time_positions: set[int], width: int) -> tuple[list[str], int]:
@@ -132,7 +141,7 @@ def build_table(head: Head, columns: list[pa.ChunkedArray]) -> Table:
     repeats = [position for position, name in enumerate(header) if name and name == header[0]]
     if len(repeats) > 1:
         blocks = [slice(start, stop) for start, stop in zip(repeats, [*repeats[1:], None], strict=True)]
-        lengths = [len(columns[start]) - _n_empty(columns[start]) for start in repeats]
+        lengths = [n_matching(columns[start], ".") for start in repeats]
         if not all(columns[start].equals(columns[0]) for start in repeats):
             if 2 * sorted(lengths)[-2] > max(lengths):
                 raise ReadError("Two tables of like length stand side by side. Keep one of them in the file.")
@@ -142,10 +151,6 @@ def build_table(head: Head, columns: list[pa.ChunkedArray]) -> Table:
     for position, name in enumerate(header, start=1):
         names.append(f"{name} (column {position})" if name in names else name or f"column {position}")
     return Table(names, columns, head.title)
-
-
-def _n_empty(column: pa.ChunkedArray) -> int:
-    return int(pc.sum(pc.equal(column, "")).as_py() or 0)
 
 
 def to_columns(rows: Iterable[Row], width: int) -> list[pa.ChunkedArray]:
@@ -178,18 +183,14 @@ def _body(data: bytes, offset: int, separator: str, width: int) -> list[pa.Chunk
         columns = to_columns(_split(io.TextIOWrapper(stream, "utf-8", "replace", newline=""), separator), width)
     # An unclosed quote swallows the rows after it, which would pass for a gap.
     swallowed = rf"[\r\n].*\d{re.escape(separator)}|[\r\n].*{re.escape(separator)}\d"
-    if b'"' in data and any(_contains(column, swallowed) for column in columns):
+    if b'"' in data and any(n_matching(column, swallowed) for column in columns):
         raise ReadError("A quote is opened and not closed on its line, so the rows after it cannot be told apart.")
     return columns
 
 
-def _contains(column: pa.ChunkedArray, pattern: str) -> bool:
-    return bool(pc.any(pc.match_substring_regex(column, pattern)).as_py())
-
-
 def _split_evenly(data: bytes, offset: int, separator: str, width: int) -> list[pa.ChunkedArray]:
     """The fast path, for rows that nearly all have the same number of fields."""
-    first_line = data[offset : offset + _HEAD_BYTES].splitlines()[0].decode(errors="ignore")
+    first_line = next(_LINE.finditer(data, offset, offset + _HEAD_BYTES))[0].decode(errors="ignore")
     names = [str(position) for position in range(len(next(_split([first_line], separator))))]
     uneven: list[tuple[int, str]] = []
 

@@ -5,16 +5,19 @@ from dataclasses import dataclass, replace
 from statistics import mode
 
 import numpy as np
+import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from . import words
-from .cells import distinct, is_number, parse_numbers
+from .cells import clean, distinct, is_number, parse_numbers
+from .clock_changes import counted_offsets
 from .errors import ReadError
 from .layouts import Layout
-from .model import DAY, HOUR, MINUTE, NO_TIME, SECOND, Mask, Nanos, Request, Table
+from .model import DAY, HOUR, MINUTE, NO_TIME, SECOND, Floats, Mask, Nanos, Request, Samples, Table
 from .text_table import NO_TABLE
-from .time_text import midnights, parse_times, time_kind
+from .time_text import is_date, midnights, parse_times, time_kind
+from .units import load_unit
 from .zones import zone_in_text
 
 _DURATION = re.compile(r"(?:pt)?([0-9]{1,6})? ?(s|m|h)?(?:ec|in|our|econd|inute)?s?")
@@ -52,7 +55,7 @@ class _Moment:
     role: str | None
 
 
-def find_times(table: Table, samples: list[list[str]], layout: Layout, request: Request) -> Times:
+def find_times(table: Table, samples: Samples, layout: Layout, request: Request) -> Times:
     """Read the start (or only) time of each row, and its duration if the table states one."""
     kinds = _kinds(table, samples)
     moments = _moments(table, samples, kinds)
@@ -64,42 +67,46 @@ def find_times(table: Table, samples: list[list[str]], layout: Layout, request: 
         return moment.kind == "epoch" or zone_in_text(table.names[moment.position]) == "UTC"
 
     main = max(starts or plain or ends, key=needs_no_zone)
-    times = _read(table, main, layout, request)
-    stamps = main.role
+    named = [table.names[position] for position in (main.position, main.clock_position) if position is not None]
+    named += [line for line in table.title if words.ZONE.search(words.fold(line))]
+    for name, cells in zip(table.names, samples, strict=True):
+        if words.ZONE.search(words.fold(name)) and len(set(cells)) == 1:
+            named.append(cells[0])
+    zone_name = zone_in_text(" ".join(named))
+    times = _read(table, main, replace(layout, clock=zone_name or layout.clock), request)
+    stamps = times.stamps or main.role
     if times.lengths is None and ends and main.role != "end":
         end = max(ends, key=needs_no_zone) if needs_no_zone(main) else ends[0]
         lengths = _between(times, _read(table, end, layout, request), shares_date=end.position == main.position)
         times, stamps = replace(times, lengths=lengths), "start"
     elif times.lengths is None:
         times = replace(times, lengths=_durations(table))
-    named = [table.names[position] for position in (main.position, main.clock_position) if position is not None]
-    named += [line for line in table.title if words.ZONE.search(words.fold(line))]
-    for name, cells in zip(table.names, samples, strict=True):
-        if words.ZONE.search(words.fold(name)) and len(set(cells)) == 1:
-            named.append(cells[0])
-    zone_name = times.zone_name or zone_in_text(" ".join(named))
-    return replace(times, stamps=stamps, zone_name=zone_name, positions=frozenset(kinds))
+    return replace(times, stamps=stamps, zone_name=times.zone_name or zone_name, positions=frozenset(kinds))
 
 
-def _kinds(table: Table, samples: list[list[str]]) -> dict[int, str]:
-    kinds = {}
+def _kinds(table: Table, samples: Samples) -> dict[int, str]:
+    kinds, has_dates = {}, any(cells and all(map(is_date, cells)) for cells in samples)
     for position, (name, cells) in enumerate(zip(map(words.fold, table.names), samples, strict=True)):
         found = [kind for cell in cells if (kind := time_kind(cell))]
         if pa.types.is_timestamp(table.columns[position].type):
             kinds[position] = "timestamp"
         elif 2 * len(found) > len(cells) and not words.DURATION.search(name):
             kinds[position] = "datetime" if mode(found) == "date" and "datetime" in found else mode(found)
-        elif words.HOUR_NUMBER.fullmatch(name) and cells and all(re.fullmatch("[0-9]{1,2}", cell) for cell in cells):
-            kinds[position] = "hour number"
-    for position in [position for position, kind in kinds.items() if kind == "epoch"]:
-        name = words.fold(table.names[position])
-        # Account numbers and large counters look like epochs.
-        if not words.TIME.search(name) and (position != min(kinds) or set(kinds.values()) != {"epoch"}):
+        elif cells and all(re.fullmatch("[0-9]{1,2}|100", cell) for cell in cells):
+            is_period = has_dates and words.PERIOD.search(name) and len(set(cells)) > 20 and not load_unit([name])
+            if words.HOUR_NUMBER.fullmatch(name) or is_period:
+                kinds[position] = "hour number"
+    has_moments = bool(set(kinds.values()) & {"date", "datetime", "range", "timestamp", "epoch"})
+    for position, kind in [(position, kind) for position, kind in kinds.items() if kind in ("epoch", "serial")]:
+        # Account numbers and large counters look like epochs and serial dates.
+        is_named = words.TIME.search(words.fold(table.names[position])) and not load_unit([table.names[position]])
+        is_alone = position == min(kinds) and set(kinds.values()) <= {kind, "serial"}
+        if (kind == "serial" and has_moments) or not (is_named or is_alone):
             del kinds[position]
     return kinds
 
 
-def _moments(table: Table, samples: list[list[str]], kinds: dict[int, str]) -> list[_Moment]:
+def _moments(table: Table, samples: Samples, kinds: dict[int, str]) -> list[_Moment]:
     def role(*positions: int) -> str | None:
         for position in positions:
             name = words.fold(table.names[position])
@@ -109,12 +116,7 @@ def _moments(table: Table, samples: list[list[str]], kinds: dict[int, str]) -> l
                 return "end"
         return None
 
-    def is_date(position: int) -> bool:
-        # A spreadsheet's date cell is a datetime at midnight.
-        at_midnight = all(re.search(r"[T ]00:00(:00)?$", cell) for cell in samples[position])
-        return kinds[position] == "date" or (kinds[position] == "datetime" and at_midnight)
-
-    dates = [position for position in kinds if is_date(position)]
+    dates = [at for at, kind in kinds.items() if kind == "date" or (samples[at] and all(map(is_date, samples[at])))]
     clocks = [position for position, kind in kinds.items() if kind in ("clock", "clock range")]
     clocks = clocks or [position for position, kind in kinds.items() if kind == "hour number"]
     moments = []
@@ -124,6 +126,7 @@ def _moments(table: Table, samples: list[list[str]], kinds: dict[int, str]) -> l
         date = max((position for position in own if position < clock), default=own[0])
         moments.append(_Moment(kinds[clock], date, clock, role(clock, date)))
     whole = [position for position, kind in kinds.items() if kind in ("datetime", "range", "epoch", "timestamp")]
+    whole += [position for position, kind in kinds.items() if kind == "serial" and position not in dates]
     whole = [position for position in whole if not (clocks and position in dates)]
     moments = [_Moment(kinds[position], position, None, role(position)) for position in whole] + moments
 
@@ -143,10 +146,13 @@ def _read(table: Table, moment: _Moment, layout: Layout, request: Request) -> Ti
         wall = np.where((wall >= 0) & (wall < 130 * 365 * DAY), wall, NO_TIME)
         return Times(wall, np.full(len(wall), 0 if column.type.tz else NO_TIME), zone_name=column.type.tz)
     if moment.kind == "epoch":
-        return _epochs(column, table.names[moment.position], request)
-    dates = parse_times(column)
-    clocks = dates if moment.clock_position is None else parse_times(table.columns[moment.clock_position])
+        return _epochs(column, request)
+    dates = parse_times(_spelled_out(column, request))
     days = midnights(dates[0], layout.dayfirst, request)
+    clock_column = None if moment.clock_position is None else table.columns[moment.clock_position]
+    if moment.kind == "hour number":
+        return _numbered(days, _numbers(clock_column, "[0-9]{1,3}", request), layout, request)
+    clocks = dates if clock_column is None else parse_times(clock_column)
     clock = clocks[0].clock()
     if moment.clock_position is None:
         clock[clocks[0].fields["hour"] < 0] = 0
@@ -155,11 +161,35 @@ def _read(table: Table, moment: _Moment, layout: Layout, request: Request) -> Ti
         clock[closes_day] = DAY
     times = Times(_add(days, clock), clocks[0].offset(), reaches_24=bool((clock == DAY).any()))
     if len(clocks) == 1:
-        return times
+        is_counted = clock.max() >= DAY and (times.offset == NO_TIME).all()
+        return replace(times, offset=counted_offsets(days, clock, layout, request)) if is_counted else times
     is_dated = len(dates) == 2 and bool((dates[1].fields["first"] >= 0).any())
     end_days = midnights(dates[1], layout.dayfirst, request) if is_dated else days
     end = Times(_add(end_days, clocks[1].clock()), clocks[1].offset())
-    return replace(times, lengths=_between(times, end, shares_date=not is_dated))
+    return replace(times, lengths=_between(times, end, shares_date=not is_dated), stamps="start")
+
+
+def _spelled_out(column: pa.ChunkedArray, request: Request) -> pa.ChunkedArray:
+    """A spreadsheet's serial dates, which count days from 1899-12-30, as text. Other times are left as they are."""
+    if not any(time_kind(clean(str(cell))) == "serial" for cell in column[:3].to_pylist()):
+        return column
+    seconds = (_numbers(column, "[0-9]{5}([.,][0-9]*)?", request) - 25_569) * 86_400
+    # Few decimals leave a whole minute some seconds off.
+    tick = 60 if np.nanmax(np.abs(seconds - 60 * np.round(seconds / 60))) < 9 else 1
+    return pa.chunked_array([(np.round(seconds / tick) * tick).astype("M8[s]")]).cast(pa.string()).fill_null("")
+
+
+def _numbered(days: Nanos, numbers: Floats, layout: Layout, request: Request) -> Times:
+    """Hours, half hours or quarter hours that are numbered through each day."""
+    top = np.nanmax(numbers)
+    step = HOUR if top <= 25 else HOUR // 2 if 46 <= top <= 50 else HOUR // 4 if 92 <= top <= 100 else 0
+    if not step or (step < HOUR and pd.Series(numbers).groupby(days).max().between(23, 25).sum() > 2):
+        raise ReadError(f"The periods are numbered up to {top:g}, which does not tell their length on every day.")
+    clock = np.where(np.isnan(numbers), NO_TIME, np.nan_to_num(numbers).astype(np.int64) * step)
+    if np.nanmin(numbers) == 0 or top < 23:
+        return Times(_add(days, clock), np.full(len(days), NO_TIME))
+    request.assume(f"The periods are numbered from 1, so the first ends {step // MINUTE} minutes after midnight.")
+    return Times(_add(days, clock), counted_offsets(days, clock, layout, request), stamps="end")
 
 
 def _closes_day(days: Nanos, clock: Nanos) -> Mask:
@@ -178,10 +208,14 @@ def _add(days: Nanos, clock: Nanos) -> Nanos:
     return np.where((days == NO_TIME) | (clock == NO_TIME), NO_TIME, days + clock)
 
 
-def _epochs(column: pa.ChunkedArray, name: str, request: Request) -> Times:
+def _numbers(column: pa.ChunkedArray, spelling: str, request: Request) -> Floats:
     if column.type == pa.string():
-        column = pc.if_else(pc.match_substring_regex(column, r"^\W*[0-9]{9,19}([.,][0-9]*)?\W*$"), column, "")
-    seconds = parse_numbers(column, name, "", request)
+        column = pc.if_else(pc.match_substring_regex(column, rf"^\W*{spelling}\W*$"), column, "")
+    return parse_numbers(column, "time", "", request.quietly())
+
+
+def _epochs(column: pa.ChunkedArray, request: Request) -> Times:
+    seconds = _numbers(column, "[0-9]{9,19}([.,][0-9]*)?", request)
     for _ in ("milli", "micro", "nano"):
         seconds = np.where(seconds > 1e11, seconds / 1000, seconds)
     valid = (seconds > 5e8) & (seconds < 4e9)

@@ -37,8 +37,10 @@ _CLOCK = (
     r" *(?:(?P<half>[ap])\.? ?m\.?|uhr|h)?"
 )
 _ZONE = rf" *\(?(?P<zone>{'|'.join(_OFFSETS_HOURS)})?(?:(?P<sign>[-+])(?P<zone_hour>00?)(?::?(?P<zone_minute>00))?)?\)?"
-_MOMENT = re.compile(rf"(?:{_DATE})?(?:(?:^|t|[ ,_]+(?:- |at )?|(?<=^0{{8}})){_CLOCK}{_ZONE})?", re.IGNORECASE)
-_DASH = re.compile(r" *[-–] *| (?:to|bis) ")
+_AT = r"(?:- |(?:at|klo?|um|om|ore|godz|a las|[aà]|de|das|von|van|fra|from)\.? *)?"
+_MOMENT = re.compile(rf"(?:{_DATE})?(?:(?:^|t|[ ,_]+|(?<=^0{{8}})){_AT}{_CLOCK}{_ZONE})?", re.IGNORECASE)
+_DASH = re.compile(r" *[-–] *| (?![ap]m )[^\W\d_]{1,5} ", re.IGNORECASE)
+_PLAIN_NUMBER = re.compile(r"[0-9]+([.,][0-9]*)?")
 _LONGEST_CELL = 80
 _MOST_SHAPES = 5_000
 _BLANK_DIGITS = str.maketrans("123456789", "0" * 9)
@@ -58,10 +60,10 @@ class Parsed:
     has_dots: bool
 
     def clock(self) -> Nanos:
-        """The time of day, or NO_TIME. 24:00 is the end of the day."""
+        """The time of day, or NO_TIME. 24:00 is the end of the day, and 25:00 that of the longest."""
         hour, minute, seconds, fraction = (self.fields[name] for name in ("hour", "minute", "seconds", "fraction"))
         clock = hour * np.int64(HOUR) + minute * np.int64(MINUTE) + seconds * np.int64(SECOND) + fraction
-        return np.where((hour >= 0) & (minute < 60) & (seconds <= 60) & (clock <= DAY), clock, NO_TIME)
+        return np.where((hour >= 0) & (minute < 60) & (seconds <= 60) & (clock <= DAY + HOUR), clock, NO_TIME)
 
     def offset(self) -> Nanos:
         """The stated offset from UTC, or NO_TIME."""
@@ -82,13 +84,13 @@ def _match(shape: str) -> tuple[re.Match[str], ...]:
         return found if left < right and len(named) < 2 and all(map(_month, named)) else None
 
     whole = moment(start, stop)
-    if whole and (whole["first"] or whole["compact"] or not whole["sign"]):
+    if whole and (not whole["sign"] or ((whole["first"] or whole["compact"]) and whole["minute"])):
         return (whole,)
     for dash in _DASH.finditer(shape, start, stop):
         left, right = moment(start, dash.start()), moment(dash.end(), stop)
         if left and right and left["hour"] and right["hour"]:
             return (left, right)
-    return ()
+    return (whole,) if whole and whole["first"] else ()
 
 
 def _month(name: str) -> int:
@@ -96,19 +98,27 @@ def _month(name: str) -> int:
 
 
 def time_kind(cell: str) -> str | None:
-    """One of "datetime", "date", "clock", "range", "clock range" and "epoch"; None if the cell is not a time."""
+    """One of "datetime", "date", "clock", "range", "clock range", "epoch" and "serial"; None if it is no time."""
     if len(cell) > _LONGEST_CELL:
         return None
-    if re.fullmatch(r"[0-9]+(\.[0-9]*)?", cell):
+    if _PLAIN_NUMBER.fullmatch(cell):
+        if re.match(r"(3[6-9]|4[0-9]|5[0-4])[0-9]{3}\b", cell):
+            return "serial"
         if re.fullmatch(r"(19|20)\d\d(0[1-9]|1[0-2])[0-3]\d([0-2]\d[0-5]\d(\d\d)?)?", cell):
             return "date" if len(cell) == 8 else "datetime"
         return "epoch" if re.match(r"([6-9]\d{8}|[12]\d{9})(\d{3}){0,3}(\.|$)", cell) else None
-    found = _match(re.sub(r"\s", " ", cell).translate(_BLANK_DIGITS))
+    found = _match(" ".join(cell.split()).translate(_BLANK_DIGITS))
     if not found:
         return None
     if found[0]["first"] or found[0]["compact"]:
         return "range" if len(found) == 2 else "datetime" if found[0]["hour"] else "date"
     return "clock range" if len(found) == 2 else "clock" if ":" in cell or found[0]["half"] else None
+
+
+def is_date(cell: str) -> bool:
+    """Whether a cell is a date alone. A spreadsheet's date cell is a datetime at midnight."""
+    kind = time_kind(cell)
+    return kind == "date" or (kind in ("datetime", "serial") and bool(re.search(r"[T ]00:00(:00)?$|^\d{5}$", cell)))
 
 
 def parse_times(column: pa.ChunkedArray) -> list[Parsed]:
@@ -147,6 +157,10 @@ def parse_times(column: pa.ChunkedArray) -> list[Parsed]:
             fields, part.ordered[rows] = _read_fields(match, characters, starts[rows])
             for name, values in fields.items():
                 part.fields[name][rows] = values
+    if any(found and found[0]["sign"] == "-" for found in matches) and len(pd.unique(parts[0].offset())) > 4:
+        # No zone has that many offsets: in "2025-01-01 08:00-09:00" the dash makes a range.
+        spaced = pc.replace_substring_regex(text, r"(\d) ?-(\d\d?:?\d*\W*)$", r"\1 - \2")
+        return parts if spaced.equals(text) else parse_times(pa.chunked_array([spaced]))
     return parts
 
 
@@ -226,7 +240,7 @@ def _date_order(readings: dict[str, Nanos], example: str, usual_dayfirst: bool |
     if np.array_equal(readings["day first"], readings["month first"]):
         return "day first"
     if usual_dayfirst is None:
-        raise ReadError(f"The date {example} may be day first or month first. Pass dayfirst=True or dayfirst=False.")
+        raise ReadError(f"The date {example} may be day first or month first.", "dayfirst", (True, False))
     order = "day first" if usual_dayfirst else "month first"
     request.assume(f"Dates such as {example} are read {order}, as is usual for files like this.")
     return order

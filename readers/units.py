@@ -28,8 +28,8 @@ KW = Unit("kW", "power", 1.0)
 CENT_PER_KWH = Unit("cent/kWh", "price", 1.0)
 # Longer spellings come first, and are taken out of the text once they match.
 _LOAD_UNITS = {
-    r"kwhs?|kw h|kilowh|(?:kilo|k)watts? ?hours?": Unit("kWh", "energy", 1.0),
-    r"mwh|megawatt ?hours?": Unit("MWh", "energy", 1e3),
+    r"kwh[sr]?|kw h|kilowh|(?:kilo|k)watts? ?hours?": Unit("kWh", "energy", 1.0),
+    r"mwhr?|megawatt ?hours?": Unit("MWh", "energy", 1e3),
     r"whs?|w h|watt ?hours?": Unit("Wh", "energy", 1e-3),
     r"kw|kwatts?|kilowatts?": KW,
     r"w|watts?": Unit("W", "power", 1e-3),
@@ -60,7 +60,7 @@ def load_unit(texts: Iterable[str]) -> Unit | None:
 def price_unit(texts: Iterable[str]) -> Unit | None:
     """Money for energy, each from the first text that names it: a file may give the currency apart."""
     spelled = [fold(text.translate(str.maketrans(_SYMBOLS))) for text in texts]
-    energy = load_unit(" ".join(re.findall(r"\b[km]wh\b", text)) for text in spelled)
+    energy = load_unit(" ".join(re.findall(r"\b[km]whr?\b", text)) for text in spelled)
     if energy is None:
         return None
     for text in spelled:

@@ -2,11 +2,15 @@
 
 import re
 import unicodedata
+from collections import defaultdict
+from collections.abc import Iterable
+from functools import lru_cache
 
 
+@lru_cache(maxsize=4096)
 def fold(text: str) -> str:
     """Lower-case words without accents or punctuation: "Zählerstand_kWh" gives "zahlerstand kwh"."""
-    text = re.sub(r"(?<=[a-z]{2})(?<![a-z]k(?=W))(?=[A-Z][a-z])|(?<=[a-z])(?=[kKM]W)", " ", text[:500])
+    text = re.sub(r"(?<=[a-z]{2})(?<![a-z]k(?=W))(?=[A-Z][A-Za-z])|(?<=[a-z])(?=[kKM]W)", " ", text[:500])
     text = "".join(c for c in unicodedata.normalize("NFKD", text.casefold()) if not unicodedata.combining(c))
     # A prefix that has come loose from its unit would leave a unit a thousand times too small.
     return re.sub(r"\b(k|kilo|m(?= wh)|mega) (?=w(?:hs?|atts?)?\b)", r"\1", " ".join(re.findall(r"[^\W_]+", text)))
@@ -19,20 +23,22 @@ def _words(patterns: str) -> re.Pattern[str]:
 
 TIME = _words(
     "*time* *date* datum* *zeit* *stamp* tijd* fecha hora* horodate heure hour* unix* epoch* ts tstp utc mtu "
-    "start* end from von van begin* period* last_changed dt t"
+    "start* end from von van begin* period* last_changed dt t data dato tid* *aika czas giorno"
 )
-START = _words("start* *start from von anfang van vanaf ab begin* debut inicio desde fra")
+START = _words("*start* from von anfang van vanaf ab begin* debut inicio desde fra fran alku* od")
 END = _words(
-    "end ends ending end?date end?time enddatum enduhrzeit *periodend deliveryend ende to until till bis tot "
-    "eind* fin hasta til"
+    "end ends ending end?date *end?time enddatum enduhrzeit *periodend deliveryend ende to until till bis tot "
+    "eind* fin hasta til slut* loppu* fim koniec"
 )
 ZONE = _words("time_?zone zeitzone tz times timestamps")
 HOUR_NUMBER = _words("hour hora heure stunde uur")
-DURATION = _words("duration* dauer interval_length pas")
+PERIOD = _words("hour hora ora heure stunde uur godz* hodina tunti time* period* interval* h[ehr]? [pqtv]")
+DURATION = _words("duration* dauer interval_length pas resolution resoluutio")
 
 UNIT = _words("unit units uom einheit *masseinheit eenheid unite unidad currency")
 # Columns whose values tell the rows of one home or sensor from those of another.
 SOURCE_KEY = _words("entity_id statistic_id dataid lcl_?id household_id house_id home_id nmi cups mprn ean* mpan")
+CODE = _words("id ids *number *nummer nr serial code* obis* customer account meter$ nmi mpan mprn ean* esiid tunnus")
 # Columns whose values tell the registers of one meter apart.
 REGISTER_KEY = _words(
     "read_type register* registre obis* direction *richtung channel ^type$ ^area$ ^sequence$ payment_method "
@@ -40,31 +46,49 @@ REGISTER_KEY = _words(
 )
 
 EXPORT = _words(
-    "export* *einspeis* inject* returned generation production produccion teruglever* feed_?in vertid* excedente* "
-    "surplus sold sell received gemessene_menge 2_[89]_[0-9]"
+    "export* *einspeis* injec* returned generation production produccion teruglever* feed_?in vertid* excedente* "
+    "surplus sold sell received gemessene_menge 2_[89]_[0-9] b1 immess* oddan* dodavka inmatning*"
 )
 # In a title, "export" is as likely to mean the download itself.
 EXPORT_IN_TITLE = re.compile(r"richtung \w*einspeis|direction export|active production|energy received|\b2 [89] 0\b")
-IMPORT = _words(
-    "import* consum* consommation usage use *verbrauch *verbruik *bezug afname offtake prelevement delivered "
-    "grid mains aggregate total house household home load demand gesamt* forbruk* 1_[89]_0"
+_CONSUMED = (
+    "import* consum* consommation usage use *verbrauch *verbruik *bezug afname offtake prelevement delivered load "
+    "demand forbruk* forbrug* kulutus prelevat* pobor pobran* odber spotreba gc 1_[89]_0"
+)
+CONSUMED = _words(_CONSUMED)
+IMPORT = _words(f"{_CONSUMED} grid mains aggregate total house household home gesamt*")
+TOTAL = _words("total totale totaal gesamt* summe sum lb?mp pvpc")
+# What tells the tariff registers, or the phases, of one meter apart.
+REGISTER = _words(
+    "(?:low|high|normal|day|night|peak)_(?:tarif*|rate) (?:tarie?f*|rate|register|phase)_?[1-4abc] [tfl][1-4] p[1-6] "
+    "(?<=electricity_)[12] (?:hoch|nieder)tarif [hnv]t h[pc] (?:on_?|off_?|mid_?)?peak shoulder day night dal piek "
+    "(?<=mains_)[abc] (?<=wh_)[abc] laag normaal dag nacht tag jour nuit pleines creuses punta llano valle"
 )
 # Words that may stand beside an import word without making it one appliance's.
 NEUTRAL = _words(
     "active real energy energie power electric* elec strom gemessener measured meter metered whole in en from the of "
-    "per hh half hour interval value mean average avg sensor global a b c l[123] k?wh?s? k?watts?"
+    "per hh half hour interval value mean average avg sensor global a b c l[123] k?wh?s? k?watts? system site"
 )
+BARE_UNIT = _words("[km]?wh? k?varh? m3")
 SOLAR = _words("solar pv")
-GENERATION = _words("solar* pv photovolta* generat* production produccion *erzeug* *ertrag opwek* yield")
+GENERATION = _words(
+    "solar pv photovolta* generat* produ(?:ced|ctie|cao|*ion*|ksjon) *erzeug* *ertrag opwek* yield tuotanto vyroba gg"
+)
+CIRCUIT = _words("controlled* cl e[2-9]")
+PRICE_PART = _words("loss losses congestion")
 NET = _words("net netto")
-COUNTER = _words("cumul* counter *hlerstand meterstand meter_reading odometer lifetime")
-PRICE = _words("*price* *preis* *prijs* prix precio *pris tariff rate rates")
+COUNTER = _words("cumul* counter *hlerstand meterstand* meter_reading odometer lifetime")
+PRICE = _words("*price* *preis* *prijs* prix precio *pris tariff rate rates rrp lb?mp pvpc prezzo preco cena hinta")
 NOT_A_VALUE = _words(
     "id ids *number *nummer nr serial index ^unnamed status qualit* issues flag* version cost* kosten "
     "voltage volts? current intensity *reactive reactief *blind* k?var* k?vah?s? frequency factor temp* "
-    "ersatzwert gas m3 therms? year month day weekday minute"
+    "ersatzwert gas m3 therms? year month day weekday minute postcode geoid ptid"
 )
-NOT_ELECTRICITY = _words("*reactive reactief *blind* k?varh? capaciti* inducti* gas m3 therms? [3-8]_[89]_[0-9]")
+NOT_A_PRICE = re.compile(f"{NOT_A_VALUE.pattern}|{CONSUMED.pattern}|demand|volume")
+GAS = _words("(?:natural_)?gas gaz erdgas* aardgas gas(?:verbr|zahl|meter|pr)* therms? [cm]cf")
+GAS_MEASURE = _words("[ns]?m3 smc cubic calori* brennwert zustandszahl")
+ELECTRIC = _words("ele[ck]t* elec stro?om* k?w power")
+NOT_ELECTRICITY = _words("*rea[ck]tiv* reactief *blind* k?varh? capaciti* inducti* gas m3 therms? [3-8]_[89]_[0-9]")
 PHASE = re.compile(r"\b(?:[abc]|l[123]|(?<=phase )[123]|(?<=channel )[123])\b")
 
 
@@ -73,7 +97,21 @@ def is_plain(name: str) -> bool:
     return not NEUTRAL.sub("", fold(name)).strip()
 
 
-def is_whole_home(name: str) -> bool:
-    """Whether a name says "what the home drew" and nothing narrower, such as "heat pump consumption"."""
-    folded = fold(name)
-    return bool(IMPORT.search(folded)) and not NEUTRAL.sub("", IMPORT.sub("", folded)).strip()
+def says_only(meaning: re.Pattern[str], name: str) -> bool:
+    """Whether a name has this meaning and no narrower one: "consumption", but not "heat pump consumption"."""
+    return bool(meaning.search(fold(name))) and is_plain(meaning.sub("", fold(name)))
+
+
+def says_generation(name: str) -> bool:
+    """Whether a name says that energy was generated. "Solar" does so only alone, as it is also in makers' names."""
+    folded = TOTAL.sub("", fold(name))
+    return says_only(SOLAR, folded) or bool(GENERATION.search(SOLAR.sub("", folded)) and not IMPORT.search(folded))
+
+
+def families(names: Iterable[str]) -> dict[tuple[str, ...], str]:
+    """Put together the names that differ only in the register, each family with the folded text that it shares."""
+    alike = defaultdict(list)
+    for name in names:
+        shared = " ".join(REGISTER.sub("", re.sub(r"(?<=\b[12] [89] )[1-8]\b", "0", fold(name))).split())
+        alike[shared, name if shared == fold(name) else ""].append(name)
+    return {tuple(family): shared if family[1:] else fold(family[0]) for (shared, _), family in alike.items()}

@@ -17,7 +17,7 @@ _ABBREVIATIONS = {
     "eet|eest": "Europe/Helsinki",
     "wet|west|bst": "Europe/London",
     "aedt": "Australia/Sydney",
-    "aest": "Australia/Brisbane",
+    "aest|nem time": "Australia/Brisbane",
     "awst": "Australia/Perth",
     "utc|gmt": "UTC",
 }
@@ -58,7 +58,7 @@ def zone_in_text(text: str) -> str | None:
 
 def to_index(utc: Nanos, zone: dt.tzinfo) -> pd.DatetimeIndex:
     """Instants on a zone's clock."""
-    return pd.DatetimeIndex(utc.astype("M8[ns]")).tz_localize(UTC).tz_convert(zone)
+    return pd.DatetimeIndex(utc.astype("M8[ns]"), tz=dt.UTC).tz_convert(zone)
 
 
 def offsets_at(utc: Nanos, zone: dt.tzinfo) -> Nanos:

@@ -53,6 +53,7 @@ def facts_of(reading: Load | Prices) -> dict[str, Any]:
         facts |= {"mean_cent_per_kwh": reading.mean, "currency": reading.currency}
     else:
         facts |= {"total_kwh": reading.total_kwh, "export_kwh": reading.export_kwh, "usable_days": 0}
+        facts["is_generation"] = reading.is_generation
         if (reading.step_minutes or 0) <= 1440:
             home = metered_home(reading, "the load", None)
             facts |= {"usable_days": home.usable_days.size, "days_left_out": home.left_out_counts}
