@@ -114,15 +114,17 @@ def read_source(name: str, source: Any, timezone: str | None) -> Any:
     """Read a path, several, a Series, or a mapping of `path` and reader options. What is already read passes."""
     from ..readers import Load, Prices, ReadError, read_for
 
-    if isinstance(source, Load if name in ("load", "solar") else Prices):
-        return _in_zone(source, timezone)
     options = {"timezone": timezone, **(source if isinstance(source, Mapping) else {"path": source})}
     if "path" not in options or set(options) - set(_READER_OPTIONS):
         raise ValueError(f"a mapping for {name} takes the keys {', '.join(_READER_OPTIONS)}; got {list(source)}")
+    is_read = isinstance(source, Load if name in ("load", "solar") else Prices)
     try:
-        return read_for(name, **options)
+        reading = _in_zone(source, timezone) if is_read else read_for(name, **options)
     except ReadError as error:
         raise ReadError(f"{name}: {error}") from None
+    if name == "load" and reading.is_generation:
+        raise ReadError(f'load: "{reading.column}" is solar generation, not a home\'s demand; pass it as solar=')
+    return reading
 
 
 def _in_zone(reading: Any, timezone: str | None) -> Any:
@@ -130,7 +132,8 @@ def _in_zone(reading: Any, timezone: str | None) -> Any:
 
     if timezone is None or not hasattr(reading, "kw"):
         return reading
-    return replace(reading, kw=reading.kw.tz_convert(parse_zone(timezone)))
+    series = {name: getattr(reading, name) for name in ("kw", "export_kw") if getattr(reading, name) is not None}
+    return replace(reading, **{name: kw.tz_convert(parse_zone(timezone)) for name, kw in series.items()})
 
 
 def _join(home: Home, name: str, series: Any, reading: Any) -> tuple[Home, Floats]:
