@@ -79,7 +79,7 @@ LAYOUTS = (
     Layout("e-distribuzione", ("^giorno$",), dayfirst=True, usual_zone="Europe/Rome"),
     Layout("Smart Meter Texas", ("^esiid$",), dayfirst=False, usual_zone="America/Chicago"),
     Layout("Victorian distributors", ("^nmi$", "^con gen$"), unit="kWh", dayfirst=True, clock="Etc/GMT-10"),
-    Layout("Ausgrid", ("^customer$", "^consumption category$"), unit="kWh", dayfirst=True, clock="Australia/Sydney"),
+    Layout("Ausgrid", ("^consumption category$", "^value$"), unit="kWh", dayfirst=True, clock="Australia/Sydney"),
     Layout("Low Carbon London", ("kwh hh",), "kwh hh", stamps="end", dayfirst=True, clock="UTC"),
     Layout(
         "UCI household",
