@@ -13,11 +13,12 @@ class Plan:
         grid_kw: Y, the draw in each slot.
         stored_kwh: the charge after each slot.
         water_level: α of equation (12) in each slot, in kW, so that one more kWh in store is worth 2θ(α − Ē).
-            In a non-convex problem it keeps that meaning, for the charge at the slot's start. NaN at θ = 0.
+            In a non-convex problem it keeps that meaning, for the charge at the slot's start. NaN at θ = 0,
+            and where the draw is held to a step.
         variance: equation (1), in kW².
         cost: equation (2), in cent an hour.
-        objective: θ·variance + (1 − θ)·cost.
-        bound: no plan has a lower objective. It equals `objective` where the problem is convex.
+        objective: θ·variance + (1 − θ)·cost, plus `change_cost` × changes / N.
+        bound: no plan has a lower objective. It equals `objective` where the problem is convex or held.
     """
 
     grid_kw: Floats

@@ -11,7 +11,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..problem import Battery, Floats, Parameters, Trace, check_choice, check_theta
+from ..problem.held import check_held
 from .branches import SMALLEST_THETA, plain, slots_of
+from .held import HeldValues
 from .plan import Plan
 from .value_functions import solve_by_value_functions
 from .water_filling import fill, fill_many, workspace
@@ -23,7 +25,15 @@ METHODS = ("exact", "cvxpy")
 _SLOTS_PER_CHUNK = 30_000  # few enough to stay in the processor's cache
 
 
-def solve(trace: Trace, battery: Battery, theta: float = 0.9, method: str = "exact") -> Plan:
+def solve(
+    trace: Trace,
+    battery: Battery,
+    theta: float = 0.9,
+    method: str = "exact",
+    *,
+    draw_step_kw: float | None = None,
+    change_cost: float = 0.0,
+) -> Plan:
     """Find the draws that minimise (5), with the whole trace known in advance.
 
     Args:
@@ -33,6 +43,8 @@ def solve(trace: Trace, battery: Battery, theta: float = 0.9, method: str = "exa
             problem the flattest of those.
         method: "exact" is water-filling where the problem is convex, and dynamic programming where it is not.
             "cvxpy" is an independent model for convex problems, about a thousand times slower.
+        draw_step_kw: hold every draw to a whole multiple of this. It needs equal slots, no losses and no solar surplus.
+        change_cost: with a step, what each change of the draw adds to the sum of the slots' objectives.
 
     Raises:
         ValueError: an argument is wrong, the cost is unbounded, or "cvxpy" meets a problem that is not convex.
@@ -40,6 +52,10 @@ def solve(trace: Trace, battery: Battery, theta: float = 0.9, method: str = "exa
     """
     theta = check_problem(trace, battery, theta)
     check_choice("method", method, METHODS)
+    if (held := check_held(draw_step_kw, change_cost))[0]:
+        if method != "exact":
+            raise ValueError(f"method must be 'exact' with draw_step_kw, as the problem is not convex; got {method!r}")
+        return HeldValues(trace, Parameters.of(battery, theta, *held)).plan()
     n_slots = trace.hours.size
     table = np.empty((4, n_slots))
     sums = fill(slots_of(trace), trace.level_kw, Parameters.values_of(battery, theta), workspace(n_slots), table)
@@ -55,14 +71,23 @@ def solve(trace: Trace, battery: Battery, theta: float = 0.9, method: str = "exa
     return solve_with_cvxpy(trace, battery, theta)
 
 
-def solve_many(traces: Iterable[Trace], battery: Battery, theta: float = 0.9) -> list[Plan]:
-    """Return the plan of `solve` for each trace, in order, using all cores."""
+def solve_many(
+    traces: Iterable[Trace],
+    battery: Battery,
+    theta: float = 0.9,
+    *,
+    draw_step_kw: float | None = None,
+    change_cost: float = 0.0,
+) -> list[Plan]:
+    """Return the plan of `solve` for each trace, in order. Without a step, it uses all cores."""
     if not isinstance(traces, Iterable):
         raise ValueError(f"traces must be a list of Traces; got a {type(traces).__name__}")
     traces = list(traces)
     theta = _check_settings(battery, theta)
     for trace in traces:
         check_problem(trace, battery, theta)
+    if (held := check_held(draw_step_kw, change_cost))[0]:  # one at a time, as each may take much memory
+        return [HeldValues(trace, Parameters.of(battery, theta, *held)).plan() for trace in traces]
     n_cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
     n_chunks = min(max(sum(map(len, traces)) // _SLOTS_PER_CHUNK, 2 * n_cores), len(traces))
     chunks = [traces[k * len(traces) // n_chunks : (k + 1) * len(traces) // n_chunks] for k in range(n_chunks)]

@@ -76,6 +76,11 @@ class Parameters(NamedTuple):
     def battery(self) -> Battery:
         return _battery_of(*self[:7])
 
+    @property
+    def held(self) -> dict[str, float]:
+        """The held task's keywords."""
+        return {"draw_step_kw": self.draw_step_kw, "change_cost": self.change_cost}
+
 
 _battery_of = lru_cache(maxsize=64)(Battery)
 # How far past a limit, in steps, a multiple may lie and still count as feasible.

@@ -11,7 +11,7 @@ import pandas as pd
 
 from ..envs.describing import describe
 from ..envs.trajectories import Trajectories
-from ..oracle import cost_to_go
+from ..oracle import HeldValues, cost_to_go
 from ..problem import Floats, slot_terms
 from .intervals import ratio_interval
 from .playing import play
@@ -103,11 +103,14 @@ class Result:
         """
         regrets = []
         for trajectory in self.played:
-            trace, battery, theta = trajectory.episode.trace, trajectory.episode.battery, trajectory.episode.theta
-            spent = trace.hours * slot_terms(trace, battery, theta, trajectory.grid_kw)[2]
-            regrets.append(
-                (spent + np.diff(cost_to_go(trace, battery, theta, trajectory.stored_kwh))) / trace.total_hours
-            )
+            trace, own, stored_kwh = trajectory.episode.trace, trajectory.episode.parameters, trajectory.stored_kwh
+            spent = trace.hours * slot_terms(trace, own.battery, own.theta, trajectory.grid_kw, own.change_cost)[2]
+            if own.draw_step_kw:
+                last_kw = np.append(np.nan, trajectory.grid_kw)
+                later = HeldValues(trace, own).cost_to_go(np.arange(last_kw.size), stored_kwh, last_kw)
+            else:
+                later = cost_to_go(trace, own.battery, own.theta, stored_kwh)
+            regrets.append((spent + np.diff(later)) / trace.total_hours)
         regret = np.concatenate(regrets)
         # Only rounding is removed, so that a fault would still show.
         regret[(regret < 0) & (regret > -1e-10 * np.abs(self.yardstick.idle_objective).max())] = 0.0

@@ -1,5 +1,6 @@
 """The oracle as a teacher."""
 
+from functools import lru_cache
 from typing import Any
 
 import gymnasium as gym
@@ -7,7 +8,10 @@ import numpy as np
 
 from ..envs.actions import Actions
 from ..envs.shell import episodes_of
-from ..oracle import best_draw
+from ..oracle import HeldValues, best_draw
+from ..problem import battery_step
+
+_recent_held_values = lru_cache(maxsize=8)(HeldValues)
 
 
 class OracleForesight(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorArgs):
@@ -35,7 +39,16 @@ class OracleForesight(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstruct
         trace, slot = core.trace, len(core.draws_kw)
         if slot == len(trace):
             return {}
-        grid_kw = best_draw(trace, core.battery, core.theta, slot, core.stored_kwh)
-        actions = Actions.of(core.episodes.task.action, core.episode.parameters, core.episode.scales)
-        action = actions.from_kw(np.array([grid_kw]), trace.net_kw[slot : slot + 1], core.draws_kw[-1:] or np.nan)[0]
+        own, last_kw = core.episode.parameters, core.draws_kw[-1] if slot else np.nan
+        actions = Actions.of(core.episodes.task.action, own, core.episode.scales)
+        if not own.draw_step_kw:
+            grid_kw = request_kw = best_draw(trace, core.battery, core.theta, slot, core.stored_kwh)
+        elif actions.mode != "discrete":
+            grid_kw = request_kw = _recent_held_values(trace, own).best_draw(slot, core.stored_kwh, last_kw)
+        else:  # not every high multiple has an action, so take the best of those that do
+            now, requests_kw = (trace.net_kw[slot], core.stored_kwh, trace.hours[slot]), actions.choices[1:]
+            draws_kw = battery_step(requests_kw, *now, own, np.minimum, np.maximum)[0]
+            grid_kw = _recent_held_values(trace, own).best_draw(slot, core.stored_kwh, last_kw, draws_kw)
+            request_kw = grid_kw if grid_kw == last_kw else requests_kw[np.abs(draws_kw - grid_kw).argmin()]
+        action = actions.from_kw(np.array([request_kw]), trace.net_kw[slot : slot + 1], last_kw)[0]
         return {"foresight_action": action, "foresight_grid_kw": grid_kw}

@@ -66,7 +66,7 @@ def played_as(episodes: Episodes, plans: list[Plan], is_free: bool = False) -> T
 def best_plans(episodes: Episodes) -> list[Plan]:
     plans = []
     for own, alike in itertools.groupby(episodes, lambda episode: episode.parameters):
-        plans += solve_many([episode.trace for episode in alike], own.battery, own.theta)
+        plans += solve_many([episode.trace for episode in alike], own.battery, own.theta, **own.held)
     return plans
 
 

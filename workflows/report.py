@@ -184,7 +184,12 @@ def _means(episodes: Episodes, outcomes: Sequence[Any], idle: list[Plan]) -> dic
 def _frontier(episodes: Episodes) -> pd.DataFrame:
     idle, is_paid_to_draw = yardstick_of(episodes).idle, any(trace.price.min() < 0 for trace in episodes.traces)
     return pd.DataFrame(
-        {"theta": theta, **_means(episodes, solve_many(episodes.traces, episodes.task.battery, theta), idle)}
+        {
+            "theta": theta,
+            **_means(
+                episodes, solve_many(episodes.traces, episodes.task.battery, theta, **episodes.parameters.held), idle
+            ),
+        }
         for theta in sorted({*map(float, FRONTIER_THETAS), episodes.task.theta})
         if not (is_paid_to_draw and can_be_unbounded(episodes.task.battery, theta))
     )

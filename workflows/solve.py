@@ -31,7 +31,9 @@ def solve_episodes(episodes: Episodes, method: str | None) -> tuple[dict[str, An
     """The mean figures, and the plans with a row for each slot."""
     traces = episodes.traces
     plans = (
-        [solve(each.trace, each.battery, each.theta, method) for each in episodes] if method else best_plans(episodes)
+        [solve(each.trace, each.battery, each.theta, method, **each.parameters.held) for each in episodes]
+        if method
+        else best_plans(episodes)
     )
     idle = [reference_plan(each.trace, each.battery, each.theta) for each in episodes]
     summary: dict[str, Any] = {
