@@ -45,20 +45,19 @@ def choose(
         first = name.removesuffix(f" (column {position + 1})")
         if first in numeric and len(samples[position]) > 1.5 * len(samples[numeric[first]]):
             del numeric[first]
-    if request.prices:
-        groups = [group for group in groups if is_price(group.label)] or groups
-    candidates = _candidates(list(numeric), request)
+    fitting = [group for group in groups if is_price(group.label) == request.prices]
+    groups, candidates = fitting or groups, _candidates(list(numeric), request) if fitting or request.prices else {}
     names, chosen = _asked_for(list(numeric), groups, table, times, request) if request.column else ([], [])
     if not request.column and request.role in ("solar", "export_price"):
         names, chosen = _outgoing(candidates, groups, request)
     was_asked = bool(names or chosen)
-    chosen = chosen or likely_groups(groups, times, request)
     if not names and not candidates:
         _refuse_gas(table, groups, " ".join(numeric))
         wanted = "prices" if request.prices else "a load"
         raise OtherKindError(
             f"No column looks like {wanted}. If one of {listed([*numeric])} is, pass it as the column."
         )
+    chosen = chosen or likely_groups(groups, times, request)
     names = names or _likely_columns(candidates, dict(zip(table.names, samples, strict=True)), layout, request)
     text = " ".join([*names, chosen[0].label])
     _refuse_gas(table, groups, text)

@@ -101,7 +101,7 @@ def _channel_readings(
     ]
     if len({unit.quantity for unit in units}) > 1:
         raise ReadError(f'"{channel.name}" would add power to energy.')
-    if len(columns) > 1 and units[0].quantity == "energy":
+    if len(columns) > 1 and units[0].quantity == "energy" and np.isnan(columns).any(axis=0).mean() > 0.8:
         is_blank = np.isnan(columns).all(axis=0)
         columns = [np.where(is_blank, np.nan, held(column)) for column in columns]
     values = add_up(np.array([column * unit.scale for column, unit in zip(columns, units, strict=True)]))

@@ -92,7 +92,7 @@ def _kinds(table: Table, samples: Samples) -> dict[int, str]:
             kinds[position] = "timestamp"
         elif 2 * len(found) > len(cells) and not words.DURATION.search(name):
             kinds[position] = "datetime" if mode(found) == "date" and "datetime" in found else mode(found)
-        elif cells and all(re.fullmatch("[0-9]{1,2}|100", cell) for cell in cells):
+        elif sum(bool(re.fullmatch(r"([0-9]{1,2}|100)(\.0+)?", cell)) for cell in cells) > 0.9 * len(cells):
             is_period = has_dates and words.PERIOD.search(name) and len(set(cells)) > 20 and not load_unit([name])
             if words.HOUR_NUMBER.fullmatch(name) or is_period:
                 kinds[position] = "hour number"
@@ -151,7 +151,7 @@ def _read(table: Table, moment: _Moment, layout: Layout, request: Request) -> Ti
     days = midnights(dates[0], layout.dayfirst, request)
     clock_column = None if moment.clock_position is None else table.columns[moment.clock_position]
     if moment.kind == "hour number":
-        return _numbered(days, _numbers(clock_column, "[0-9]{1,3}", request), layout, request)
+        return _numbered(days, _numbers(clock_column, r"[0-9]{1,3}(\.0+)?", request), layout, request)
     clocks = dates if clock_column is None else parse_times(clock_column)
     clock = clocks[0].clock()
     if moment.clock_position is None:
@@ -181,7 +181,7 @@ def _spelled_out(column: pa.ChunkedArray, request: Request) -> pa.ChunkedArray:
 
 def _numbered(days: Nanos, numbers: Floats, layout: Layout, request: Request) -> Times:
     """Hours, half hours or quarter hours that are numbered through each day."""
-    top = np.nanmax(numbers)
+    top = np.nanmax(numbers[days != NO_TIME], initial=0)
     step = HOUR if top <= 25 else HOUR // 2 if 46 <= top <= 50 else HOUR // 4 if 92 <= top <= 100 else 0
     if not step or (step < HOUR and pd.Series(numbers).groupby(days).max().between(23, 25).sum() > 2):
         raise ReadError(f"The periods are numbered up to {top:g}, which does not tell their length on every day.")

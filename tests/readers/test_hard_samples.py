@@ -62,6 +62,11 @@ def test_generation_is_for_solar_and_not_for_load():
         assert env.unwrapped.trace.solar_kw[8] == pytest.approx(0.387)
 
 
+def test_prices_in_rows_are_no_load():
+    with pytest.raises(ReadError, match="looks like a load"):
+        read_load(HARD / "hours_across_columns.txt", unit="Wh")
+
+
 def test_a_meters_id_is_no_load():
     with pytest.raises(ReadError, match="limit is 200 kW") as refusal:
         read("id_column_and_unit_column.csv", column="tunnus", unit="kWh")

@@ -68,6 +68,11 @@ def test_counters_that_show_only_while_in_force(table):
     assert kwh(read(table("T1 kWh;T2 kWh", shown))) == pytest.approx(expected)
 
 
+def test_a_blank_in_one_of_two_counters_is_no_idle_hour(table):
+    day, night = ((1000 + np.cumsum(register)).tolist() for register in registers(0))
+    assert kwh(read(table("T1 kWh;T2 kWh", [day, ["", *night[1:]]]))) == pytest.approx(USE[2:])
+
+
 def test_a_total_is_not_added_to_its_registers(table):
     assert kwh(read(table("Import T1 kWh;Import T2 kWh;Import kWh", [*registers(0), USE]))) == USE
 

@@ -106,6 +106,12 @@ def test_hours_ending_by_the_wall_clock(write, day, hours):
     assert kwh(load) == [row * 2 % 5 for row in range(len(hours))]
 
 
+def test_numbered_hours_above_a_row_of_totals(write):
+    path = write("Fecha;Hora;kWh", *(f"13/01/2025;{hour}.0;1" for hour in range(1, 25)), "Total;300.0;24")
+    load = read_load(path, timezone="Europe/Madrid")
+    assert (load.total_kwh, start(load)) == (24, "2025-01-13T00:00:00+01:00")
+
+
 def test_a_25th_hour_on_an_ordinary_day_is_refused(write):
     path = write("Fecha;Hora;kWh", *(f"26/10/2025;{hour};1" for hour in range(1, 26)))
     with pytest.raises(ReadError, match="2025-10-26 has a 25th hour"):
