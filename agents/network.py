@@ -8,7 +8,7 @@ import numpy as np
 
 from ..envs.actions import Actions, action_at
 from ..envs.episodes import Episodes
-from ..envs.observations import DEMAND, DRAW, STORED, TIME_LEFT, TIME_OF_DAY, Situation
+from ..envs.observations import DEMAND, DRAW, MEAN_DEMAND, STORED, TIME_LEFT, TIME_OF_DAY, Situation
 from ..problem import Floats
 from .base import Agent
 
@@ -69,7 +69,9 @@ class Standardizer:
     spread: np.ndarray
 
     @classmethod
-    def of(cls, observations: np.ndarray, head: str) -> Self:
+    def of(cls, observations: np.ndarray, head: str, names: tuple[str, ...] = ()) -> Self:
+        if DRAW in names:  # the tables hold no draw, so the mean demand so far stands in for it
+            observations = observations[:, [MEAN_DEMAND if name == DRAW else at for at, name in enumerate(names)]]
         inputs = network_inputs(observations, head)
         mean, spread = inputs.mean(axis=0), inputs.std(axis=0) + 0.05
         if head != "curve":  # the tables hold no charge

@@ -11,6 +11,8 @@ from metergym.envs.registration import register_ids as _register_ids
 if TYPE_CHECKING:
     from metergym.agents import Agent as Agent
     from metergym.agents import load_agent as load_agent
+    from metergym.agents.learners.wrappers import NetworkInputs as NetworkInputs
+    from metergym.agents.learners.wrappers import OracleShaping as OracleShaping
     from metergym.envs.sb3 import make_sb3_vec_env as make_sb3_vec_env
     from metergym.oracle import Plan as Plan
     from metergym.oracle import pareto as pareto
@@ -50,6 +52,8 @@ _HOMES = {
     "read_prices": "readers",
     "Agent": "agents",
     "load_agent": "agents",
+    "NetworkInputs": "agents.learners.wrappers",
+    "OracleShaping": "agents.learners.wrappers",
     "Result": "scoring.evaluation",
     "compare": "scoring.evaluation",
     "evaluate": "scoring.evaluation",

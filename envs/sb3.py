@@ -1,6 +1,7 @@
 """Stable-Baselines3 refuses a Gymnasium vector environment, so this adapts ours to its `VecEnv`."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import reduce
 from typing import Any
 
 import gymnasium as gym
@@ -15,12 +16,14 @@ with needs_extra("train", "training"):
     from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvStepReturn
 
 
-def make_sb3_vec_env(env_id: str = STANDARD_ID, num_envs: int = 16, **keywords: Any) -> VecEnv:
-    """An SB3 `VecEnv` over the native vector environment. It takes the keywords of `gym.make`."""
+def make_sb3_vec_env(
+    env_id: str = STANDARD_ID, num_envs: int = 16, *, wrappers: Sequence[Callable[[Any], Any]] = (), **keywords: Any
+) -> VecEnv:
+    """An SB3 `VecEnv` over the native vector env, under any vector `wrappers`. It takes the keywords of `gym.make`."""
     envs = gym.make_vec(env_id, num_envs=num_envs, **keywords)
     if not isinstance(envs, PrivacyCostVectorEnv):
         raise ValueError(f"env_id must be a metergym id, like {STANDARD_ID!r}; got {env_id!r}")
-    return NativeVecEnv(envs)
+    return NativeVecEnv(reduce(lambda inner, wrap: wrap(inner), wrappers, envs))
 
 
 class NativeVecEnv(VecEnv):
@@ -29,7 +32,7 @@ class NativeVecEnv(VecEnv):
     SB3 copies every info on every step, so they are empty but for `terminal_observation` and `episode` at an end.
     """
 
-    def __init__(self, envs: PrivacyCostVectorEnv) -> None:
+    def __init__(self, envs: Any) -> None:
         self.envs = envs
         super().__init__(envs.num_envs, envs.single_observation_space, envs.single_action_space)
         self._returns = np.zeros(envs.num_envs)
@@ -70,15 +73,15 @@ class NativeVecEnv(VecEnv):
         return self.envs.render() or [None] * self.num_envs
 
     def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
-        return [getattr(self.envs, attr_name) for _ in self._get_indices(indices)]
+        return [getattr(self.envs.unwrapped, attr_name) for _ in self._get_indices(indices)]
 
     def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
         self._check_all(indices)
-        setattr(self.envs, attr_name, value)
+        setattr(self.envs.unwrapped, attr_name, value)
 
     def env_method(self, method_name: str, *args: Any, indices: VecEnvIndices = None, **kwargs: Any) -> list[Any]:
         self._check_all(indices)
-        return [getattr(self.envs, method_name)(*args, **kwargs)] * self.num_envs
+        return [getattr(self.envs.unwrapped, method_name)(*args, **kwargs)] * self.num_envs
 
     def env_is_wrapped(
         self, wrapper_class: type[gym.Wrapper[Any, Any, Any, Any]], indices: VecEnvIndices = None

@@ -4,10 +4,9 @@ from typing import Any
 
 import numpy as np
 import stable_baselines3 as sb3
-from gymnasium import spaces
+from gymnasium.vector import VectorActionWrapper
 from stable_baselines3.common.logger import Logger, configure
 from stable_baselines3.common.noise import VectorizedActionNoise
-from stable_baselines3.common.vec_env import VecEnvWrapper
 from torch import nn
 
 from ...envs.actions import action_at
@@ -16,7 +15,7 @@ from ...envs.sb3 import NativeVecEnv
 from ...envs.vector import PrivacyCostVectorEnv
 from ..network import Policy, Standardizer
 from .recipe import Recipe, Report
-from .shaping import ShapedVectorEnv
+from .wrappers import NetworkInputs, OracleShaping
 
 # For each algorithm: its activation, its head, and the modules on the way from observation to action.
 _ACTORS = {
@@ -45,9 +44,10 @@ def train(training: Episodes, recipe: Recipe, report: Report) -> None:
 def make_model(training: Episodes, recipe: Recipe) -> tuple[Any, Standardizer]:
     settings = dict(recipe.settings)
     n_envs, first_rate = settings.pop("n_envs"), settings.pop("learning_rate")
-    envs = (ShapedVectorEnv if settings.pop("shaped") else PrivacyCostVectorEnv)(training, num_envs=n_envs)
+    envs: Any = NetworkInputs(PrivacyCostVectorEnv(training, num_envs=n_envs))
+    envs = OracleShaping(envs) if settings.pop("shaped") else envs
     head = "argmax" if training.task.action == "discrete" else _ACTORS[recipe.algo][1]
-    inputs = Standardizer.of(training.tables.observations, head)
+    inputs = Standardizer.of(training.tables.observations, head, training.observation_names)
     if "action_noise" in settings:
         settings["action_noise"] = _BatchNoise(settings["action_noise"], n_envs, recipe.seed)
     if recipe.algo == "dqn":
@@ -57,7 +57,7 @@ def make_model(training: Episodes, recipe: Recipe) -> tuple[Any, Standardizer]:
     rollout_share = n_envs * settings.get("n_steps", 0) / recipe.steps
     model = getattr(sb3, recipe.algo.upper())(
         "MlpPolicy",
-        _NetworkView(NativeVecEnv(envs), inputs),
+        NativeVecEnv(envs if head == "argmax" else _StraightActions(envs)),
         learning_rate=lambda remaining: first_rate * max(remaining + rollout_share, 0.0),
         policy_kwargs=policy_kwargs,
         seed=recipe.seed,
@@ -76,25 +76,11 @@ def policy_of(model: Any, inputs: Standardizer, training: Episodes) -> Policy:
     return inputs.policy(layers, activation, training)
 
 
-class _NetworkView(VecEnvWrapper):
-    """Shows SB3 the network's inputs, and straightens the action's cubic, which only untuned exploration needs."""
+class _StraightActions(VectorActionWrapper):
+    """Straightens the action's cubic, which only untuned exploration needs."""
 
-    def __init__(self, envs: NativeVecEnv, inputs: Standardizer) -> None:
-        super().__init__(envs, spaces.Box(-np.inf, np.inf, inputs.mean.shape, np.float32))
-        self._inputs = inputs
-
-    def reset(self) -> Any:
-        return self._inputs(np.asarray(self.venv.reset()))
-
-    def step_async(self, actions: np.ndarray) -> None:
-        self.venv.step_async(actions if self._inputs.head == "argmax" else action_at(actions))
-
-    def step_wait(self) -> Any:
-        observations, rewards, ended, infos = self.venv.step_wait()
-        inputs = self._inputs(np.asarray(observations))
-        for env in np.flatnonzero(ended):  # nothing follows an end, so only its shape matters
-            infos[env]["terminal_observation"] = inputs[env]
-        return inputs, rewards, ended, infos
+    def actions(self, actions: np.ndarray) -> np.ndarray:
+        return action_at(actions)
 
 
 class _BatchNoise(VectorizedActionNoise):

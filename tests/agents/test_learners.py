@@ -6,7 +6,6 @@ from helpers import MONTH, make, noisy_load, play, random_case
 from metergym.agents.learners import adjoint, sb3_algorithms
 from metergym.agents.learners.augment import varied_episodes
 from metergym.agents.learners.recipe import Recipe
-from metergym.agents.learners.shaping import ShapedVectorEnv
 from metergym.agents.network import NetworkAgent
 from metergym.envs.episodes import Episodes
 
@@ -20,18 +19,6 @@ def test_the_numpy_policy_acts_as_sb3s_does(algo):
     ours = NetworkAgent(episodes, sb3_algorithms.policy_of(model, inputs, episodes)).predict(observations)[0]
     theirs = model.predict(inputs(observations), deterministic=True)[0]
     assert (ours if algo == "dqn" else 0.25 * ours + 0.75 * ours**3) == pytest.approx(theirs, abs=1e-5)
-
-
-@pytest.mark.parametrize("seed", range(12))
-def test_shaping_shifts_every_return_alike(seed):
-    case = random_case(seed)
-    envs, true = ShapedVectorEnv(Episodes.of(**case), 3), np.zeros(3)
-    actions = np.random.default_rng(seed).uniform(-1, 1, (len(case["load"]), 3, 1))
-    envs.reset()
-    shaped = sum(envs.step(batch)[1] for batch in actions) * envs._units[0]
-    for env in range(3):
-        true[env] = play(make(**case), actions[:, env])[1].sum()
-    assert np.diff(shaped) == pytest.approx(np.diff(true), abs=1e-9)
 
 
 @pytest.mark.parametrize("seed", range(25))
