@@ -15,6 +15,7 @@ from .calendar import Calendar
 SPLITS = ("train", "validation", "test")
 MIN_DAYS_TO_SPLIT = 5
 BUNDLED, MARKOV, METERED, TRACE = "bundled", "synthetic-markov", "metered", "trace"
+SYNTHETIC_HOMES = "synthetic-homes"
 APPLIANCES = ("kitchen", "laundry", "heating")
 _BUNDLED_FILE = Path(__file__).parent / "bundled" / "uci_household.npz"
 

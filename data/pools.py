@@ -6,6 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from .households import N_HOMES
 from .sources import Sources, read_source, source_paths
 from .timeline import Timeline
 
@@ -17,7 +18,8 @@ _recent: dict[str | None, tuple[Timeline, ...]] = {}
 def timelines_of(sources: Sources) -> tuple[Timeline, ...]:
     """A timeline for each home. Recent ones are reused if they came from the same values and unchanged files."""
     key = _cache_key(vars(sources))
-    timelines = _recent.pop(key, None) or ((sources.timeline(),) if sources.homes is None else _pool(sources))
+    is_pool = sources.homes is not None or sources.is_synthetic_pool
+    timelines = _recent.pop(key, None) or (_pool(sources) if is_pool else (sources.timeline(),))
     if key is not None:
         _recent[key] = timelines
         for old_key in list(_recent)[:-4]:
@@ -34,9 +36,8 @@ def named_homes(causes: dict[str, str]) -> str:
 def _pool(sources: Sources) -> tuple[Timeline, ...]:
     from tqdm import tqdm
 
-    if sources.load is not None:
+    if sources.load is not None and not sources.is_synthetic_pool:  # the user's homes replace the synthetic ones
         raise ValueError("load and homes cannot both be set; put the load among the homes")
-    homes, timelines, failures = _own_keywords(sources.homes), [], {}
     shared: dict[str, Any] = {}
 
     def read(name: str, source: Any, timezone: str | None) -> Any:
@@ -44,6 +45,9 @@ def _pool(sources: Sources) -> tuple[Timeline, ...]:
             return read_source(name, source, timezone)
         return shared.get(name) or shared.setdefault(name, read_source(name, source, timezone))
 
+    if sources.homes is None:
+        return tuple(sources.timeline(read, number) for number in range(N_HOMES))
+    homes, timelines, failures = _own_keywords(sources.homes), [], {}
     for name, own in tqdm(homes.items(), "reading", unit=" homes", delay=2, mininterval=0.5, leave=False):
         try:
             timeline = replace(sources, homes=None, **own).timeline(read)

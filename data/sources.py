@@ -11,13 +11,14 @@ import numpy as np
 
 from ..problem import Floats, Trace, check_integer
 from .calendar import check_step
-from .home import MARKOV, Home, bundled_home
-from .market import market_prices
+from .home import MARKOV, SYNTHETIC_HOMES, Home, bundled_home
+from .households import household
+from .market import market_prices, varied_prices
 from .markov import markov_home
 from .tariffs import TARIFFS, tariff_prices
 from .timeline import Timeline
 
-MARKET = "synthetic-market"
+MARKET, VARIED = "synthetic-market", "synthetic-tariffs"
 _READER_OPTIONS = ("path", "timezone", "unit", "stamps", "column", "dayfirst")
 _Read = Callable[[str, Any, str | None], Any]
 
@@ -37,8 +38,12 @@ class Sources:
     price_seed: int = 0
     homes: Any = None
 
-    def timeline(self, read: _Read | None = None) -> Timeline:
-        """That of one home. `read` stands in for `read_source`."""
+    @property
+    def is_synthetic_pool(self) -> bool:
+        return isinstance(self.load, str) and self.load == SYNTHETIC_HOMES
+
+    def timeline(self, read: _Read | None = None, number: int = 0) -> Timeline:
+        """That of one home. `read` stands in for `read_source`, and `number` picks among the synthetic homes."""
         read = read or read_source
         if isinstance(self.load, Trace):
             return Timeline.of_trace(self._trace())
@@ -47,8 +52,13 @@ class Sources:
             from ..readers.zones import parse_zone
 
             parse_zone(self.timezone)
-        home = self._within_dates(self._home())
-        solar_kw = np.zeros(home.demand_kw.size)
+        step_minutes = None if self.step_minutes is None else check_step(self.step_minutes)
+        if self.is_synthetic_pool:
+            home, solar_kw = household(number, step_minutes or 30)
+        else:
+            home = self._home(step_minutes)
+            solar_kw = np.zeros(home.demand_kw.size)
+        home = self._within_dates(home)
         if self.solar is not None:
             solar = read("solar", self.solar, self.timezone)
             home, solar_kw = _join(home, "solar", solar.kw, solar)
@@ -68,8 +78,7 @@ class Sources:
         changes = {"solar_kw": self.solar, "export_price": self.export_price}
         return replace(self.load, **{name: value for name, value in changes.items() if value is not None})
 
-    def _home(self) -> Home:
-        step_minutes = None if self.step_minutes is None else check_step(self.step_minutes)
+    def _home(self, step_minutes: int | None) -> Home:
         if self.load is None:
             return bundled_home(step_minutes or 15)
         if isinstance(self.load, str) and self.load == MARKOV:
@@ -89,12 +98,14 @@ class Sources:
     def _prices(self, home: Home, name: str, source: Any, read: _Read) -> tuple[Home, Floats, str, str | None]:
         if isinstance(source, str) and source == MARKET:
             return home, market_prices(home.calendar, self.price_seed), "synthetic market prices", None
+        if isinstance(source, str) and source == VARIED:
+            return home, varied_prices(home.calendar, int(self.price_seed) << 32 | home.seed), "synthetic tariffs", None
         if isinstance(source, str) and source in TARIFFS:
             return home, tariff_prices(name, TARIFFS[source], home.calendar), f"the {source} tariff", None
         if isinstance(source, Real | Mapping | list | tuple) and not source_paths(source):
             return home, tariff_prices(name, source, home.calendar), "a custom tariff", None
         if isinstance(source, str) and not source_paths(source)[0].exists():
-            names = ", ".join(map(repr, [*TARIFFS, MARKET]))
+            names = ", ".join(map(repr, [*TARIFFS, MARKET, VARIED]))
             raise ValueError(f"{name} must be a file or one of {names}; got {source!r}, and there is no such file")
         prices = read(name, source, self.timezone)
         return *_join(home, name, prices.cent_per_kwh, prices), _name(source, "the given prices"), prices.currency
@@ -105,7 +116,7 @@ def source_paths(source: Any) -> list[Path]:
     if isinstance(source, Mapping):
         source = source.get("path")
     items = source if isinstance(source, list | tuple) else [source]
-    names = (*TARIFFS, MARKET, MARKOV)
+    names = (*TARIFFS, MARKET, VARIED, MARKOV, SYNTHETIC_HOMES)
     paths = [item for item in items if isinstance(item, str | os.PathLike)]
     return [Path(os.path.expanduser(path)) for path in paths if path not in names]  # noqa: PTH111 (Path's can raise)
 

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from ..data.home import SYNTHETIC_HOMES
 from .episodes import Episodes
 
 _OFF_BY_DEFAULT = ("draw_step_kw", "change_cost", "forecast_hours", "forecast_error")
@@ -18,7 +19,8 @@ def episode_noun(episodes: Episodes) -> str:
 def describe(episodes: Episodes) -> str:
     task, own = episodes.task, _settings(episodes)
     span = "" if task.is_trace else f"{len(episodes)} {task.split} {episode_noun(episodes)}s of "
-    homes = f"{len(episodes.home_names)} homes" if len(episodes.timelines) > 1 else episodes.home.name
+    kind = "synthetic homes" if episodes.home.origin == SYNTHETIC_HOMES else "homes"
+    homes = f"{len(episodes.home_names)} {kind}" if len(episodes.timelines) > 1 else episodes.home.name
     text = (
         f"{span.replace(' all ', ' ')}{homes}, {episodes.timeline.prices_name}, "
         f"{_shown(episodes.scales.step_hours * 60)}-minute slots, B = {own['capacity_kwh']} kWh, θ = {own['theta']}"

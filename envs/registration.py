@@ -26,6 +26,19 @@ PRESETS: dict[str, dict[str, Any]] = {
         "action": "discrete",
         "observation": "extended",
     },
+    "metergym/PrivacyCostHomes-v0": {
+        "load": "synthetic-homes",
+        "prices": "synthetic-tariffs",
+        "export_price": 3.0,
+        "theta": {"low": 0.5, "high": 1.0},
+        "capacity_kwh": {"low": 1.0, "high": 14.0},
+        "max_charge_kw": {"low": 2.0, "high": 7.0},
+        "max_discharge_kw": {"low": 2.0, "high": 7.0},
+        "charge_efficiency": {"low": 0.9, "high": 1.0},
+        "discharge_efficiency": {"low": 0.9, "high": 1.0},
+        "observation": "full",
+        "action": "wide",
+    },
 }
 
 

@@ -52,7 +52,9 @@ class Task:
         ranges = ranges_in(keywords)
         given: dict[str, Any] = keywords | {name: high for name, _, high in ranges}
         own, battery, sources = ({name: given[name] for name in names if name in given} for names in _GROUPS)
-        return cls(keywords, Sources(**sources), Battery(**battery), ranges, **own)
+        data = Sources(**sources)
+        own.setdefault("split_by", "home" if data.is_synthetic_pool else "date")
+        return cls(keywords, data, Battery(**battery), ranges, **own)
 
     def __post_init__(self) -> None:
         draw_step_kw, change_cost = check_held(self.draw_step_kw, self.change_cost)

@@ -12,6 +12,7 @@ STANDARD = "metergym/PrivacyCost-v0"
 MINUTE = "metergym/PrivacyCostMinute-v0"
 MARKOV = "metergym/PrivacyCostMarkov-v0"
 REALISTIC = "metergym/PrivacyCostRealistic-v0"
+HOMES = "metergym/PrivacyCostHomes-v0"
 IDS = (STANDARD, MINUTE, MARKOV, REALISTIC)
 # Thirty whole days of the bundled home: 18 to train, 6 to validate and 6 to test.
 MONTH = {"first_day": "2008-04-01", "last_day": "2008-04-30"}
