@@ -18,8 +18,9 @@ ACTIVATIONS: dict[str, Callable[[np.ndarray], np.ndarray]] = {
     "silu": lambda x: 0.5 * x * (1 + np.tanh(0.5 * x)),
 }
 # What the last layer's outputs mean: a share of the way to the highest or lowest request, to clip or to squash; a
-# value for each discrete action; or the wanted draw, in typical demands, at even charges from empty to full.
-HEADS = ("clip", "tanh", "argmax", "curve")
+# value for each discrete action; or the wanted draw, in typical demands, at even charges from empty to full; or
+# the corrections that `Generalist` makes to its plan.
+HEADS = ("clip", "tanh", "argmax", "curve", "plan")
 CLOCK_HARMONICS = np.array([1, 2, 3, 4, 6, 8])
 END_SCALES = np.array([0.015, 0.05, 0.15])  # shares of the episode
 
@@ -53,11 +54,19 @@ def network_inputs(observations: np.ndarray, head: str) -> np.ndarray:
 
     A small network learns those slowly by itself. A curve covers every charge, so its network is not shown one.
     """
+    if head == "plan":  # `Generalist` has made its inputs already
+        return observations
     dtype = observations.dtype
     angles = observations[:, TIME_OF_DAY, None] * (2 * np.pi * CLOCK_HARMONICS).astype(dtype)
     ending = np.exp(-observations[:, TIME_LEFT, None] / END_SCALES.astype(dtype))
     plain = observations[:, DEMAND if head == "curve" else STORED : DEMAND + 1]
     return np.concatenate([plain, np.arcsinh(6 * observations[:, DEMAND:]), np.sin(angles), np.cos(angles), ending], 1)
+
+
+def along(curves: Floats, shares: np.ndarray) -> Floats:
+    """Each row's curve, read a share of the way from its first point to its last."""
+    position = np.minimum(shares[:, None], 1.0) * (curves.shape[1] - 1.0)
+    return (np.maximum(1 - np.abs(position - np.arange(curves.shape[1])), 0.0) * curves).sum(axis=1)
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,7 +83,7 @@ class Standardizer:
             observations = observations[:, [MEAN_DEMAND if name == DRAW else at for at, name in enumerate(names)]]
         inputs = network_inputs(observations, head)
         mean, spread = inputs.mean(axis=0), inputs.std(axis=0) + 0.05
-        if head != "curve":  # the tables hold no charge
+        if head not in ("curve", "plan"):  # the tables hold no charge
             mean[STORED], spread[STORED] = 0.5, 0.3
         return cls(head, mean, spread)
 
@@ -101,9 +110,7 @@ class NetworkAgent(Agent):
     def request_kw(self, now: Situation, memory: Floats) -> Floats:
         outputs, head = self._policy.outputs(now.observations[:, self._columns]), self._policy.head
         if head == "curve":
-            position = np.minimum(now.observations[:, STORED, None], 1.0) * (outputs.shape[1] - 1.0)
-            shares = np.maximum(1 - np.abs(position - np.arange(outputs.shape[1])), 0.0)
-            return (shares * outputs).sum(axis=1) * self._scales.typical_kw
+            return along(outputs, now.observations[:, STORED]) * self._scales.typical_kw
         actions = (
             outputs.argmax(axis=1) if head == "argmax" else action_at(np.tanh(outputs) if head == "tanh" else outputs)
         )

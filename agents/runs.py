@@ -17,6 +17,7 @@ from ..envs.describing import changes_from
 from ..envs.observations import DRAW, FORECAST, OBSERVATIONS, observation_names
 from ..envs.shell import episodes_of
 from ..problem import check_choice
+from .generalist import N_INPUTS, Generalist
 from .network import ACTIVATIONS, HEADS, NetworkAgent, Policy
 
 RUN_FORMAT = 1
@@ -67,6 +68,8 @@ class Run:
         return {name: np.inf if value == "inf" else value for name, value in self.record["keywords"].items()}
 
     def agent(self, env: Any, name: str) -> NetworkAgent:
+        if self.policy.head == "plan":
+            return Generalist(env, self.policy, name)
         episodes = episodes_of(env)
         if episodes.task.observation not in (self.observation, "full" if self.observation == "extended" else None):
             raise ValueError(
@@ -113,8 +116,10 @@ def _read_policy(path: Path, described: dict[str, Any]) -> Policy:
     policy = Policy(
         layers, described["activation"], described["head"], described["action"], tuple(described["observation_names"])
     )
-    n_outputs = policy.outputs(np.zeros((1, len(described["observation_names"])))).shape[1]
+    n_outputs = policy.outputs(np.zeros((1, N_INPUTS if policy.head == "plan" else len(policy.names)))).shape[1]
     n_choices = (HELD_MULTIPLES if DRAW in policy.names else DISCRETE_ACTIONS).size
-    if n_outputs != {"argmax": n_choices, "curve": max(n_outputs, 2)}.get(policy.head, 1):
+    if n_outputs != {"argmax": n_choices, "curve": max(n_outputs, 2), "plan": max(n_outputs // 3, 2) * 3}.get(
+        policy.head, 1
+    ):
         raise ValueError(f"{n_outputs} outputs do not suit the head {policy.head!r}")
     return policy

@@ -16,7 +16,7 @@ _SHORTCUTS = {"learning_rate": float, "gamma": float, "batch_size": int, "n_envs
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--out", type=Path, help="the run folder, new or empty (default: a new one under runs/)")
-    parser.add_argument("--algo", default="ppo", help="ppo (default), sac, td3, dqn or gradient")
+    parser.add_argument("--algo", default="ppo", help="ppo (default), sac, td3, dqn, gradient or plan-gradient")
     parser.add_argument("--seed", type=int, default=0, help="the same seed gives the same result (default 0)")
     parser.add_argument("--steps", type=int, help="slots to play (default: the algorithm's tuned number)")
     parser.add_argument("--tensorboard", action="store_true", help="log to the run folder's tensorboard/")

@@ -10,9 +10,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..agents.generalist import agent_of
 from ..agents.learners import learner_for
 from ..agents.learners.recipe import Recipe
-from ..agents.network import NetworkAgent, Policy
+from ..agents.network import Policy
 from ..agents.rollout import returns_of
 from ..agents.runs import CURVE_FILE, Run, write_policy, write_record
 from ..data.safe_writing import write_csv, write_figure
@@ -20,6 +21,7 @@ from ..envs.describing import identity_of
 from ..envs.episodes import Episodes
 from ..envs.extras import needs_extra
 from ..envs.registration import PRESETS
+from ..problem import check_choice
 from ..reports.figures import plot_day
 from ..scoring.evaluation import Result
 from ..scoring.playing import Progress, play
@@ -50,6 +52,8 @@ def train(
 ) -> Trained:
     """Write a run folder. All input is checked before anything is written."""
     keywords = keywords | {"action": recipe.check_action(keywords.get("action"), PRESETS.get(env_id, {}).get("action"))}
+    if recipe.algo == "plan-gradient":
+        keywords["observation"] = check_choice("observation", keywords.get("observation", "full"), ("extended", "full"))
     training = Episodes.of_id(env_id, **keywords, split="train")
     validation, test = training.replace(split="validation"), training.replace(split="test")
     if tensorboard:  # first, because this extra brings the other
@@ -126,7 +130,7 @@ class _Checkpoints:
         episodes, record = self._validation, self._record
         if not all(np.isfinite(weights).all() for weights, _ in policy.layers):
             raise ValueError(f"training diverged by step {steps}; try a lower learning_rate")
-        objectives = -returns_of(NetworkAgent(episodes, policy), episodes) / episodes.lengths
+        objectives = -returns_of(agent_of(episodes, policy), episodes) / episodes.lengths
         yardstick = yardstick_of(episodes)
         score, seconds = yardstick.share(yardstick.idle_objective - objectives), time.perf_counter() - self._started_s
         self._curve.append({"steps": steps, "seconds": round(seconds, 2), "validation_score": score})

@@ -12,7 +12,7 @@ def learner_for(recipe: Recipe) -> Callable[[Episodes, Recipe, Report], None]:
     with needs_extra("train", "training"):
         import torch
 
-        if recipe.algo == "gradient":
+        if recipe.algo in ("gradient", "plan-gradient"):
             from .gradient import train
         else:
             from .sb3_algorithms import train

@@ -18,6 +18,7 @@ _ACTION_MODES = {
     "td3": ("normalized", "wide"),
     "dqn": ("discrete",),
     "gradient": ("normalized", "grid_kw", "discrete", "wide"),
+    "plan-gradient": ("normalized", "grid_kw", "discrete", "wide"),
 }
 _SHARES = ("gamma", "gae_lambda", "tau", "exploration_fraction", "exploration_final_eps")
 _LEAST = {"learning_starts": 0, "variants": 0, "swap_weeks": 0, "curve_points": 2, "batch_size": 2, "n_steps": 2}

@@ -39,12 +39,13 @@ def test_the_differentiable_step_agrees_with_the_environment(seed):
         return -rewards.sum() * trace.hours.mean()
 
     tables, starts = episodes.tables, np.array([0, len(trace)])
-    batch = adjoint.Batch(tables.slots, np.full(len(trace), np.inf), starts, tables.parameters, tables.scales)
-    total, gradient = adjoint.objective_and_gradient(curves, batch)
+    guides = np.tile([episodes.scales.typical_kw, episodes.scales.storage_kwh], (len(trace), 1))
+    batch = adjoint.Batch(tables.slots, np.full(len(trace), np.inf), starts, tables.parameters, guides)
+    total, gradient = adjoint.objective_and_gradient(curves[:, None], batch)
     direction = rng.normal(size=curves.shape)
     assert total == pytest.approx(total_in_env(curves))
     slope = (total_in_env(curves + 1e-6 * direction) - total_in_env(curves - 1e-6 * direction)) / 2e-6
-    assert (gradient * direction).sum() == pytest.approx(slope, rel=1e-3, abs=1e-3)
+    assert (gradient[:, 0] * direction).sum() == pytest.approx(slope, rel=1e-3, abs=1e-3)
 
 
 def test_varied_days_hold_nothing_from_later_splits():
