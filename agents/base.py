@@ -7,6 +7,7 @@ from typing import Any, Self
 
 import numpy as np
 
+from ..envs.days import SeenDays, days_of
 from ..envs.episodes import Episodes
 from ..envs.observations import DEMAND, Situation
 from ..envs.shell import episodes_of
@@ -83,6 +84,10 @@ class Agent:
 
     def fit(self, training: Episodes) -> None:
         """Learn from `training.traces`, which holds a `Trace` for each episode of the training split."""
+
+    def seen_days(self) -> SeenDays:
+        """The days that it was fitted or chosen on. A copy for each home sees none of those that it plays."""
+        return [] if self.adapts or type(self).fit is Agent.fit else days_of(self.made_for.training())
 
     def request_kw(self, now: Situation, memory: Floats) -> Any:
         """Return the wanted draw for each row.

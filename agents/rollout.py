@@ -11,8 +11,8 @@ from ..problem import Floats, Ints
 from .base import Agent
 
 
-def _steps(agent: Any, episodes: Episodes, indexes: Ints) -> Iterator[tuple[Floats, Floats]]:
-    """For each slot, the rewards (0 once an episode is over) and the draws. The agent sees neither."""
+def _steps(agent: Any, episodes: Episodes, indexes: Ints) -> Iterator[tuple[Floats, Floats, np.ndarray]]:
+    """For each slot, the rewards (0 once an episode is over), the draws and the actions. The agent sees no reward."""
     from ..envs.vector import PrivacyCostVectorEnv
 
     envs = PrivacyCostVectorEnv(episodes, num_envs=indexes.size)
@@ -21,7 +21,7 @@ def _steps(agent: Any, episodes: Episodes, indexes: Ints) -> Iterator[tuple[Floa
     while running.any():
         actions, state = agent.predict(observations, state)
         observations, rewards, ended, _, info = envs.step(actions)
-        yield np.where(running, rewards, 0.0), info["grid_kw"]
+        yield np.where(running, rewards, 0.0), info["grid_kw"].copy(), np.asarray(actions).copy()
         running &= ~ended
 
 
@@ -31,12 +31,14 @@ def returns_of(agent: Any, episodes: Episodes, indexes: Ints | None = None) -> F
         return np.concatenate(
             [returns_of(player, part, np.arange(len(part))) for part, player in agent.players(episodes)]
         )
-    return sum((rewards for rewards, _ in _steps(agent, episodes, indexes)), np.zeros(indexes.size))
+    return sum((rewards for rewards, *_ in _steps(agent, episodes, indexes)), np.zeros(indexes.size))
 
 
-def play_batch(agent: Any, episodes: Episodes) -> Trajectories:
-    draws_kw = []
+def play_batch(agent: Any, episodes: Episodes) -> tuple[Trajectories, list[np.ndarray]]:
+    """The trajectories, and each episode's actions."""
+    draws_kw, actions = [], []
     for part, player in agent.players(episodes) if isinstance(agent, Agent) else [(episodes, agent)]:
-        by_slot_kw = np.array([grid_kw for _, grid_kw in _steps(player, part, np.arange(len(part)))])
+        _, by_slot_kw, by_slot = map(np.array, zip(*_steps(player, part, np.arange(len(part))), strict=True))
         draws_kw += [by_slot_kw[:length, index].copy() for index, length in enumerate(part.lengths)]
-    return Trajectories(episodes, draws_kw)
+        actions += [by_slot[:length, index] for index, length in enumerate(part.lengths)]
+    return Trajectories(episodes, draws_kw), actions

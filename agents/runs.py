@@ -5,6 +5,7 @@ import json
 import warnings
 import zipfile
 import zlib
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Self
@@ -13,7 +14,9 @@ import numpy as np
 
 from ..data.safe_writing import write_bytes, write_json
 from ..envs.actions import ACTIONS, DISCRETE_ACTIONS, HELD_MULTIPLES
-from ..envs.describing import changes_from
+from ..envs.days import SeenDays, days_of, read_days
+from ..envs.describing import changes_from, identity_of
+from ..envs.episodes import Episodes
 from ..envs.observations import DRAW, FORECAST, OBSERVATIONS, observation_names
 from ..envs.shell import episodes_of
 from ..problem import check_choice
@@ -81,9 +84,42 @@ class Run:
             raise ValueError(
                 f"the run in {self.folder} needs {missing[-1]} in its observation; it was trained with {given}"
             )
-        if changes := changes_from(self.record["task"], episodes):
+        task = self.record["task"]
+        if "price_pattern" not in task and self.keywords.keys() & {"prices", "export_price"}:
+            task = (identity_of(own) if (own := self._remade(episodes)) else {}) | task
+        if changes := changes_from(task, episodes):
             warnings.warn(f"{name} was trained for another task ({changes}), and may do badly", stacklevel=3)
-        return NetworkAgent(env, self.policy, name)
+        if self.record.get("status") == "training":
+            warnings.warn(
+                f"{name} did not finish: it was killed, or is still training. This is its best checkpoint so far; "
+                "train it again for a final score",
+                stacklevel=3,
+            )
+        return _RunAgent(env, self, name)
+
+    def seen_days(self, scored: Episodes) -> SeenDays:
+        """The days that it was fitted and chosen on."""
+        if "days" in self.record:
+            return self.record["days"]
+        return days_of(own, own.replace(split="validation")) if (own := self._remade(scored)) else []
+
+    def _remade(self, scored: Episodes) -> Episodes | None:
+        """The training split of a run that stored too little about it. Its load may have moved to the scored one."""
+        for moved in ({}, {"load": scored.task.sources.load}):
+            with suppress(ValueError, OSError):
+                own = Episodes.of_id(self.record["env"], **self.keywords | moved | {"split": "train"})
+                if identity_of(own)["typical_kw"] == self.record["task"].get("typical_kw"):
+                    return own
+        return None
+
+
+class _RunAgent(NetworkAgent):
+    def __init__(self, env: Any, run: Run, name: str) -> None:
+        super().__init__(env, run.policy, name)
+        self._run = run
+
+    def seen_days(self) -> SeenDays:
+        return self._run.seen_days(self.made_for)
 
 
 def _checked_record(record: Any) -> dict[str, Any]:
@@ -92,6 +128,7 @@ def _checked_record(record: Any) -> dict[str, Any]:
     for key, kind in _RECORD_TYPES.items():
         if not isinstance(record[key], kind):
             raise ValueError(f"{key} must be a {kind.__name__}")
+    read_days(record.get("days", []))
     described = record["policy"]
     for key, allowed in (
         ("activation", ACTIVATIONS),

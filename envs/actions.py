@@ -93,7 +93,7 @@ class Actions:
     def check(self, actions: Any, batch_shape: tuple[int, ...]) -> Floats:
         """Return the actions as flat values in [−1, 1], or as kW. Raise if they are misshapen or not numbers."""
         try:
-            array = np.asarray(actions)
+            array = np.asarray(actions.detach().cpu() if hasattr(actions, "detach") else actions)  # a torch tensor
         except (TypeError, ValueError, RuntimeError):
             array = np.asarray(None)
         if array.dtype.kind not in "fiu":

@@ -1,11 +1,14 @@
 """Episodes in words, and what tells one task from another."""
 
+import zlib
 from dataclasses import asdict
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
 
 from ..data.home import SYNTHETIC_HOMES
+from ..data.timeline import Timeline
 from .episodes import Episodes
 
 _OFF_BY_DEFAULT = ("draw_step_kw", "change_cost", "forecast_hours", "forecast_error")
@@ -41,6 +44,8 @@ def identity_of(episodes: Episodes) -> dict[str, Any]:
             "home": f"{len(episodes.timelines)} homes" if is_pool else episodes.home.name,
             "prices": episodes.timelines[0].prices_name,
             "typical_price": "by home" if is_pool else f"{scales.typical_price:.5g}",
+            "price_pattern": _price_pattern(episodes.timelines[0]),
+            "publish_hour": task.publish_hour,
             "export_price": f"{np.nanmean(episodes.timelines[0].export_price):.5g}",
             "solar": any(timeline.solar_kw.any() for timeline in episodes.timelines)
             if is_pool
@@ -59,7 +64,19 @@ def changes_from(identity: dict[str, Any], episodes: Episodes) -> str:
     """How the task differs from one with that identity, in words; empty if it does not."""
     identity = dict.fromkeys(_OFF_BY_DEFAULT, 0.0) | identity
     pairs = ((key, identity.get(key, new), new) for key, new in identity_of(episodes).items())
-    return "; ".join(f"{key} {old}, not {new}" for key, old, new in pairs if old != new)
+    changes = {key: f"{key} {old}, not {new}" for key, old, new in pairs if old != new}
+    if changes.pop("price_pattern", None) and not changes.keys() & {"home", "prices", "typical_price", "step_minutes"}:
+        changes["prices"] = "other prices at the same hours"
+    return "; ".join(changes.values())
+
+
+@lru_cache(maxsize=4)
+def _price_pattern(timeline: Timeline) -> str:
+    """A checksum of the mean prices in each hour of a working day and of the weekend."""
+    calendar, prices = timeline.home.calendar, np.nan_to_num([timeline.price, timeline.export_price])
+    hour = (calendar.clock_hour + 1e-9).astype(int) + 24 * (calendar.weekday[calendar.day] >= 5)
+    means = [np.bincount(hour, each, 48) / np.maximum(np.bincount(hour, minlength=48), 1) for each in prices]
+    return f"{zlib.crc32(' '.join(f'{mean:.5g}' for mean in np.ravel(means)).encode()):08x}"
 
 
 def _settings(episodes: Episodes) -> dict[str, str]:

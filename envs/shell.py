@@ -70,6 +70,8 @@ def episodes_of(env: Any) -> Episodes:
     found = env if isinstance(env, Episodes) else getattr(getattr(env, "unwrapped", None), "episodes", None)
     if found is None and hasattr(env, "get_attr") and env.has_attr("episodes"):  # Stable-Baselines3's vector envs
         found = env.get_attr("episodes", 0)[0]
+    elif found is None and hasattr(getattr(env, "unwrapped", None), "call"):  # Gymnasium's sync and async ones
+        found = env.unwrapped.get_attr("episodes")[0] if env.unwrapped.call("has_wrapper_attr", "episodes")[0] else None
     if not isinstance(found, Episodes):
         raise ValueError(f'env must be a metergym environment, like gym.make("metergym/PrivacyCost-v0"); got {env!r}')
     return found

@@ -28,7 +28,9 @@ class Trajectory:
 
 
 class Trajectories:
-    """A trajectory for each of a set of episodes."""
+    """A trajectory for each of a set of episodes. `foresight` is whether later demand moved a draw, if known."""
+
+    foresight: bool | None = None
 
     def __init__(self, episodes: Episodes, draws_kw: list[Floats], is_free: bool = False) -> None:
         self.episodes, self.draws_kw = episodes, draws_kw

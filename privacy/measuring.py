@@ -13,8 +13,8 @@ from ..data.home import APPLIANCES
 from ..envs.episodes import Episodes
 from ..envs.trajectories import Trajectories
 from ..problem import Floats, Ints
-from ..scoring.evaluation import name_of
-from ..scoring.playing import is_bare, play
+from ..scoring.checks import check_split_is_named, name_of
+from ..scoring.playing import play, play_instead
 from ..scoring.yardstick import yardstick_of
 from .appliances import Attack, NoAttackError
 
@@ -63,8 +63,9 @@ def measure_privacy(agent: Any, env: Any) -> Privacy:
             wrappers, or holds training days, it learns from the first 60% of the episodes of `env` instead.
     """
     played = play(agent, env)
-    gauge = PrivacyGauge(played.episodes, own_days=not (env is played.episodes or is_bare(env)))
-    return gauge.beside_references([(name_of(agent), gauge.watch(agent, played))])
+    check_split_is_named(played.episodes)
+    gauge = PrivacyGauge(played.episodes)
+    return gauge.beside_references([(name_of(agent), gauge.watch(agent, played, env))])
 
 
 class PrivacyGauge:
@@ -79,9 +80,10 @@ class PrivacyGauge:
         except NoAttackError as error:
             self._note = f"The attack was skipped: {error}."
 
-    def watch(self, agent: Any, played: Trajectories) -> Measures:
+    def watch(self, agent: Any, played: Trajectories, env: Any = None) -> Measures:
         """The measures of an agent that played these episodes, under any observation."""
-        return self._measure(played.draws_kw, lambda _: play(agent, played.episodes.training()).draws_kw)
+        own = played.episodes
+        return self._measure(played.draws_kw, lambda _: play_instead(agent, env or own, own.training()).draws_kw)
 
     def beside_references(self, agents: Iterable[tuple[str, Measures]]) -> Privacy:
         rows = [

@@ -7,33 +7,22 @@ import pickle
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
-from ..agents.rollout import play_batch
 from ..data.safe_writing import claim_folder, write_bytes
 from ..envs.episodes import Episodes
 from ..envs.extras import needs_extra
 from ..envs.shell import episodes_of
 from ..problem import check_integer
-from .evaluation import Result
+from .checks import warn
+from .evaluation import Result, marked
 from .playing import play
+from .snapshot import saved_generators
+from .stack import Stack
 
 with needs_extra("train", "ScoreCallback"):
     from stable_baselines3.common.callbacks import BaseCallback
-    from stable_baselines3.common.vec_env import VecCheckNan, VecEnvWrapper, VecMonitor, VecNormalize
 
-# These change neither what a policy sees nor what its actions mean.
-_PASSIVE_WRAPPERS = (
-    "Monitor",
-    "RecordEpisodeStatistics",
-    "OracleForesight",
-    "ClipAction",
-    "ClipReward",
-    "NormalizeReward",
-    "TransformReward",
-)
-_KNOWN_VEC_WRAPPERS = (VecNormalize, VecMonitor, VecCheckNan)
 _COLUMNS = ("steps", "score", "low", "high", "variance", "cost")
 
 
@@ -53,6 +42,7 @@ class ScoreCallback(BaseCallback):
 
     Attributes:
         best_score: the highest score so far.
+        foresight: as in the latest `Result`. If it is True, the values are logged under `validation (foresight)/`.
     """
 
     def __init__(
@@ -70,21 +60,23 @@ class ScoreCallback(BaseCallback):
         self._best_folder = None if save_best is None else claim_folder(Path(save_best))
         self._rows: list[tuple[float, ...]] = []
         self.best_score = -math.inf
+        self.foresight: bool | None = None
 
     @property
     def history(self) -> pd.DataFrame:
         """A row for each score so far. `low` and `high` are its 95% interval."""
-        return pd.DataFrame(self._rows, columns=_COLUMNS)
+        return pd.DataFrame(self._rows, columns=_COLUMNS).assign(**{"foresight": True} if self.foresight else {})
 
     def _init_callback(self) -> None:
         self._episodes = self._validation_episodes() if self._env is None else episodes_of(self._env)
         if self._env is not None:
-            in_training = getattr(self.training_env.unwrapped, "envs", None)
-            if isinstance(in_training, list) and self._env.unwrapped in [each.unwrapped for each in in_training]:
+            if self.training_env.has_attr("episodes") and Stack(self._env).cores[0] in Stack(self.training_env).cores:
                 raise ValueError("env must not be the one that the model trains on; make another with gym.make")
-            wanted, given = self.model.observation_space.shape, self._env.observation_space.shape
+            wanted, given = self.model.observation_space.shape, Stack(self._env).spaces[0].shape
             if wanted != given:
                 raise ValueError(f"env must give observations of the model's shape {wanted}; got {given}")
+        if self._best_folder and self._episodes.task.split == "test":
+            warn('save_best chooses the model on test days, so its test score is too high; use split="validation"')
         self._due_steps = 0
 
     def _on_rollout_start(self) -> None:
@@ -103,17 +95,19 @@ class ScoreCallback(BaseCallback):
         self._due_steps = (steps // self._every_steps + 1) * self._every_steps
         if self._rows and self._rows[-1][0] == steps:  # a further call of learn() starts where the last ended
             return
-        policy = _Deterministic(self.model)
-        in_batch = self._env is None or (self._env.spec is not None and not _active_wrappers(self._env.spec))
-        result = Result(play_batch(policy, self._episodes) if in_batch else play(policy, self._env))
+        restore_generators = saved_generators()  # a wrapper may draw from them
+        result = Result(play(self.model, self._episodes if self._env is None else self._env, batched=True))
+        restore_generators()
+        self.foresight = result.foresight
+        split = marked(self._episodes.task.split, result.foresight)
         row = (steps, result.score, *result.interval, *result.episodes[["variance", "cost"]].mean())
         self._rows.append(row)
         for name, value in zip(_COLUMNS[1:], row[1:], strict=True):
-            self.logger.record(f"{self._episodes.task.split}/{name}", float(value))
+            self.logger.record(f"{split}/{name}", float(value))
         self.logger.record("time/total_timesteps", steps, exclude="tensorboard")
         self.logger.dump(steps)
         if self.verbose:
-            print(f"step {steps:,}: {self._episodes.task.split} score {result.score:.3f}")
+            print(f"step {steps:,}: {split} score {result.score:.3f}")
         if result.score > self.best_score:
             self.best_score = result.score
             self._save()
@@ -128,31 +122,16 @@ class ScoreCallback(BaseCallback):
             write_bytes(self._best_folder / "vecnormalize.pkl", pickle.dumps(normalizer))  # as its own save() does
 
     def _validation_episodes(self) -> Episodes:
-        envs, unknown = self.training_env, []
-        while isinstance(envs, VecEnvWrapper):
-            unknown += [] if isinstance(envs, _KNOWN_VEC_WRAPPERS) else [type(envs).__name__]
-            envs = envs.venv
-        if not envs.has_attr("episodes"):
-            raise ValueError("the model must train on a metergym environment, or ScoreCallback be given one as env")
-        if unknown := unknown + _active_wrappers(envs.get_attr("spec", 0)[0]):
+        try:
+            training = Stack(self.training_env)
+        except ValueError:
+            raise ValueError(
+                "the model must train on a metergym environment, or ScoreCallback be given one as env"
+            ) from None
+        inner = [type(each).__name__ for each in training.normalizers if not hasattr(each, "normalize_obs")]
+        if unknown := (training.unknown if any(training.effect[:2]) else []) + inner:
             raise ValueError(
                 f"ScoreCallback cannot repeat the training env's {', '.join(unknown)}; "
                 'pass env=gym.make(..., split="validation"), wrapped to the same effect'
             )
-        return episodes_of(envs.get_attr("episodes", 0)[0]).replace(split="validation")
-
-
-def _active_wrappers(spec: Any) -> list[str]:
-    names = [wrapper.name for wrapper in spec.additional_wrappers] if spec else []
-    return [name for name in names if name not in _PASSIVE_WRAPPERS]
-
-
-class _Deterministic:
-    """The model as a policy that draws no random numbers, behind its observation normalizer."""
-
-    def __init__(self, model: Any) -> None:
-        self._model, self._normalizer = model, model.get_vec_normalize_env()
-
-    def predict(self, observation: np.ndarray, state: Any = None) -> tuple[np.ndarray, Any]:
-        seen = self._normalizer.normalize_obs(observation) if self._normalizer else observation
-        return self._model.predict(seen, state, deterministic=True)
+        return training.episodes.replace(split="validation")

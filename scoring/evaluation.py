@@ -12,7 +12,8 @@ import pandas as pd
 from ..envs.describing import describe
 from ..envs.trajectories import Trajectories
 from ..oracle import HeldValues, cost_to_go
-from ..problem import Floats, slot_terms
+from ..problem import Floats, check_integer, slot_terms
+from .checks import check_split_is_named, name_of
 from .intervals import ratio_interval
 from .playing import play
 from .yardstick import UNDEFINED, yardstick_of
@@ -28,11 +29,14 @@ class Result:
             With many homes, it is the mean of their scores.
         interval: the score's 95% interval, from resampling blocks of days, or homes if there are many.
         bound_gap: the share of the possible gain that lies between the oracle's plans and its proven bound.
+        foresight: True if later demand moves the agent's earlier draws, False if the audit found no such thing, and
+            None if that cannot be told, as with a policy that does not repeat itself.
         episodes: a row for each episode. Variance is in kW², cost in cent an hour, and money in whole currency units.
     """
 
     def __init__(self, played: Trajectories, name: str = "agent") -> None:
         self.name, self.played, episodes = name, played, played.episodes
+        self.foresight = played.foresight
         self.yardstick = yardstick = yardstick_of(episodes)
         outcomes = [trajectory.outcome for trajectory in played]
         self.gains = yardstick.idle_objective - [outcome.objective for outcome in outcomes]
@@ -53,6 +57,11 @@ class Result:
                 "oracle_bound": [plan.bound for plan in yardstick.oracle],
             }
         )
+
+    @property
+    def label(self) -> str:
+        """The name, marked if the score rests on foresight. Tables and pictures show this."""
+        return marked(self.name, self.foresight)
 
     @property
     def table(self) -> pd.DataFrame:
@@ -127,7 +136,11 @@ class Result:
     def __repr__(self) -> str:
         low, high = self.interval
         score = f"score={self.score:.4f}, interval=({low:.4f}, {high:.4f})" if self.yardstick.is_defined else UNDEFINED
-        return f"Result({self.name}: {score}; {describe(self.played.episodes)})"
+        return f"Result({self.label}: {score}; {describe(self.played.episodes)})"
+
+
+def marked(name: str, foresight: bool | None) -> str:
+    return f"{name} (foresight)" if foresight and "foresight" not in name else name
 
 
 def figures_of(outcomes: Sequence[Any], prefix: str = "") -> dict[str, Floats]:
@@ -139,28 +152,29 @@ def figures_of(outcomes: Sequence[Any], prefix: str = "") -> dict[str, Floats]:
     }
 
 
-def evaluate(agent: Any, env: Any) -> Result:
+def evaluate(agent: Any, env: Any, *, deterministic: bool = True, seed: int | None = None) -> Result:
     """Play every episode of `env` once, through its wrappers, and score the agent against the oracle.
 
     Args:
         agent: any object with Stable-Baselines3's `predict`, or a function from an observation to an action. It is
-            given one observation at a time, and neither rewards nor `info`.
-        env: from `gym.make`. Use `split="test"` for final figures and `split="validation"` for tuning.
+            given neither rewards nor `info`. Set its attribute `batched = True` if it takes a batch of observations
+            and treats each row by itself: all episodes are then played at once, as a plain SB3 model's are.
+        env: single or vector. Use `split="test"` for final figures and `split="validation"` for tuning.
+        deterministic: passed on to `predict`. False scores the policy as it samples.
+        seed: seeds the global generators of Python, numpy and torch for each episode; they are put back afterwards.
+            With `deterministic=False` it is 0 by default.
     """
-    result = Result(play(agent, env), name_of(agent))
+    if not isinstance(deterministic, bool):
+        raise ValueError(f"deterministic must be True or False; got {deterministic!r}")
+    seed = None if seed is None else check_integer("seed", seed, 0)
+    result = Result(play(agent, env, deterministic=deterministic, seed=seed), name_of(agent))
+    check_split_is_named(result.played.episodes)
     if not result.yardstick.is_defined:
         warnings.warn(UNDEFINED, stacklevel=2)
     elif (undefined := np.isnan(result.yardstick.home_shares(result.gains))).any():
         names = ", ".join(result.played.episodes.home_names[undefined])
         warnings.warn(f"the mean leaves out the homes in which even the oracle gains nothing: {names}", stacklevel=2)
     return result
-
-
-def name_of(agent: Any) -> str:
-    name = getattr(agent, "name", None) or getattr(agent, "__name__", None)
-    if name == "<lambda>":
-        return "policy"
-    return name if isinstance(name, str) else type(agent).__name__
 
 
 class Comparison(NamedTuple):

@@ -125,7 +125,7 @@ def test_replanning_is_feasible_from_any_charge_in_the_last_slot(initial_kwh):
 
 
 def test_the_initial_charge_is_not_free_energy():
-    env = make(**MONTH, initial_kwh=2, action="grid_kw")
+    env = make(**MONTH, split="train", initial_kwh=2, action="grid_kw")
     assert mg.evaluate(lambda _: [0.0], env).score <= 0
     assert mg.evaluate(mg.load_agent("idle", env), env).score < 0
 

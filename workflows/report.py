@@ -16,6 +16,7 @@ from ..agents.rollout import returns_of
 from ..agents.runs import CURVE_FILE, Run
 from ..data.home import METERED, MIN_DAYS_TO_SPLIT, SPLITS
 from ..data.safe_writing import write_text
+from ..envs.days import n_seen
 from ..envs.episodes import Episodes
 from ..envs.registration import STANDARD_ID
 from ..envs.trajectories import Trajectories
@@ -83,13 +84,17 @@ def gather_findings(episodes: Episodes, runs: dict[str, Run], progress: Progress
         if progress:
             progress(done, len(controllers) + 1)
         name, agent, own_episodes = controller.name, controller.agent, controller.episodes
-        played[name] = play(agent, own_episodes)
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", UserWarning)
+            played[name] = play(agent, own_episodes)
+        notes += [note for warning in caught if (note := f"{warning.message}.") not in notes]
         result = Result(played[name], name)
         rows[name] = _score_row(result, own_episodes.task.observation)
         if yardstick.is_defined:
             regrets[name] = result.regret_by_hour.to_numpy()
         measures[name] = gauge.watch(agent, played[name])
-        validation_returns[name] = returns_of(agent, own_episodes.replace(split="validation")).sum()
+        if episodes.task.split != "test" or not n_seen(agent.seen_days(), own_episodes):  # else it cannot headline
+            validation_returns[name] = returns_of(agent, own_episodes.replace(split="validation")).sum()
     if progress:
         progress(len(controllers), len(controllers) + 1)
     played[ORACLE] = played_as(episodes, yardstick.oracle)
@@ -200,9 +205,9 @@ def _sizes(episodes: Episodes, planned: Trajectories | None) -> pd.DataFrame:
     own_kwh, rows = episodes.task.battery.capacity_kwh, []
     with_planner = planned is not None and sum(map(len, episodes.traces)) <= _MOST_SIZING_SLOTS
     for capacity_kwh in sorted({*SIZES_KWH, own_kwh} - {math.inf}):
-        sized = episodes.replace(
-            capacity_kwh=capacity_kwh, initial_kwh=min(episodes.task.battery.initial_kwh, capacity_kwh)
-        )
+        # In kW, because the default action cannot ask for enough to fill a large battery quickly.
+        initial_kwh = min(episodes.task.battery.initial_kwh, capacity_kwh)
+        sized = episodes.replace(capacity_kwh=capacity_kwh, initial_kwh=initial_kwh, action="grid_kw")
         yardstick = yardstick_of(sized)
         outcomes: dict[str, Sequence[Any]] = {ORACLE: yardstick.oracle}
         if with_planner and capacity_kwh == 0:

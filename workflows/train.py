@@ -17,6 +17,7 @@ from ..agents.network import Policy
 from ..agents.rollout import returns_of
 from ..agents.runs import CURVE_FILE, Run, write_policy, write_record
 from ..data.safe_writing import write_csv, write_figure
+from ..envs.days import days_of
 from ..envs.describing import identity_of
 from ..envs.episodes import Episodes
 from ..envs.extras import needs_extra
@@ -68,6 +69,7 @@ def train(
         "env": env_id,
         "keywords": with_absolute_paths(keywords),
         "task": identity_of(training),
+        "days": days_of(training, validation),
         "algo": recipe.algo,
         "seed": recipe.seed,
         "steps": recipe.steps,
@@ -79,7 +81,8 @@ def train(
     try:
         learn(training, recipe, checkpoints.report)
         checkpoints.finish()
-        result = Result(play(Run.read(folder).agent(test, recipe.algo), test), recipe.algo)
+        run = replace(Run.read(folder), record=record | {"status": "finished"})
+        result = Result(play(run.agent(test, recipe.algo), test), recipe.algo)
         write_csv(folder / "test_episodes.csv", result.episodes)
         write_figure(folder / "day.png", plot_day(result))
         record |= {"status": "finished", "test": summary_of(result)}

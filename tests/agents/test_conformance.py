@@ -10,7 +10,7 @@ import metergym as mg
 from helpers import MONTH, make, noisy_load, sunshine
 from metergym.agents import BUILT_IN
 
-pytestmark = pytest.mark.filterwarnings("ignore:pretrained was trained for another task")
+pytestmark = pytest.mark.filterwarnings("ignore:pretrained was (trained for another task|fitted or chosen on)")
 NAMES = [name for name in BUILT_IN if name != "causal-optimum"]
 AUTUMN = noisy_load("2024-10-10", zone="Europe/Paris")  # its test days hold the 25-hour day
 LOSSY = {"charge_efficiency": 0.9, "discharge_efficiency": 0.9, "max_charge_kw": 2, "wear_cent_per_kwh": 1}

@@ -124,7 +124,7 @@ def test_a_split_by_home_keeps_whole_homes():
 def test_a_held_out_home_is_scaled_and_fitted_on_its_past_alone(day):
     changed = FIVE | {"e": FIVE["e"] * np.where(np.arange(480) > 24 * day + 9, 5, 1)}
     one, other = (
-        evaluate("mpc", homes=homes, split_by="home", observation="extended").slots["grid_kw"]
+        evaluate("mpc", homes=homes, split_by="home", observation="extended", action="wide").slots["grid_kw"]
         for homes in (FIVE, changed)
     )
     assert (one != other).argmax() in (24 * day + 10, 24 * day + 11)

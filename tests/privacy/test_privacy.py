@@ -1,6 +1,5 @@
 import math
 
-import gymnasium as gym
 import numpy as np
 import pytest
 
@@ -54,7 +53,7 @@ def test_an_event_is_visible_only_if_the_draw_steps_far_enough_the_same_way():
 def test_steps_between_episodes_are_no_events():
     load = noisy_load(days=10) / 1000
     load += load.index.day % 2
-    table = mg.measure_privacy(lambda _: np.zeros(1), make(load=load)).table
+    table = mg.measure_privacy(lambda _: np.zeros(1), make(load=load, split="train")).table
     assert table["events_visible"].isna().all()
 
 
@@ -82,13 +81,10 @@ def test_the_attacker_learns_each_policys_own_code_and_is_scored_on_other_days()
     assert attack.aucs(np.concatenate([earlier, 1 - scored]))["kitchen"] == 0
 
 
-def test_training_days_and_wrapped_envs_are_split_for_the_attacker():
-    for env, n_learned, n_scored in (
-        (make(**MONTH), 10, 8),
-        (gym.wrappers.ClipAction(make(split="test", **MONTH)), 3, 3),
-    ):
-        note = mg.measure_privacy(mg.load_agent("constant", env), env).note
-        assert f"first {n_learned} of these days and is scored on the other {n_scored}" in note
+def test_training_days_are_split_for_the_attacker():
+    env = make(split="train", **MONTH)
+    note = mg.measure_privacy(mg.load_agent("constant", env), env).note
+    assert "first 10 of these days and is scored on the other 8" in note
 
 
 def test_without_sub_meters_the_attack_is_skipped_with_the_reason():

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import metergym as mg
-from helpers import MONTH, STANDARD, make, random_case
+from helpers import MONTH, make, random_case
 from metergym.scoring.intervals import ratio_interval
 
 TRACE = mg.Trace([1, 4, 1], [1, 3, 2])
@@ -37,7 +37,7 @@ def test_the_score_by_hand(draws_kw, score, regret):
 @pytest.mark.filterwarnings("ignore:the score is undefined")
 @pytest.mark.parametrize("seed", range(80))
 def test_regrets_are_never_negative_and_sum_to_the_gap(seed):
-    env = make(**random_case(seed))
+    env = make(**random_case(seed), action="grid_kw")
     result = mg.evaluate(mg.load_agent("random", env, seed=seed), env)
     assert result.regret["regret"].min() >= -1e-9
     assert result.regret["regret"].sum() == pytest.approx(result.episodes.eval("objective - oracle_bound")[0], abs=1e-8)
@@ -51,7 +51,7 @@ def test_regret_by_hour_sums_to_the_lost_score():
 
 def test_without_a_battery_the_score_says_that_it_is_undefined():
     with pytest.warns(UserWarning, match="undefined"):
-        result = mg.evaluate(lambda _: [0.0], make(capacity_kwh=0, **MONTH))
+        result = mg.evaluate(lambda _: [0.0], make(capacity_kwh=0, split="test", **MONTH))
     assert math.isnan(result.score)
     assert "undefined" in repr(result)
 
@@ -85,8 +85,6 @@ def test_what_cannot_be_scored_says_why():
         mg.evaluate(lambda _: [0.0], make(max_episode_steps=10, **MONTH))
     with pytest.raises(ValueError, match="load_agent"):
         mg.evaluate("mpc", make(**MONTH))
-    with pytest.raises(ValueError, match="single environment"):
-        mg.evaluate(lambda _: [0.0], gym.make_vec(STANDARD, 2, **MONTH))
 
 
 def test_the_interval_covers_the_truth_when_neighbouring_days_are_alike():
@@ -108,4 +106,4 @@ def test_a_comparison_is_paired_by_day():
     assert low < difference < high
     assert high - low < (one.interval[1] - one.interval[0]) / 5
     with pytest.raises(ValueError, match="same task"):
-        mg.compare(one, mg.evaluate(lambda _: [0.0], make(**MONTH)))
+        mg.compare(one, mg.evaluate(lambda _: [0.0], make(split="test", **MONTH)))

@@ -92,6 +92,7 @@ def test_a_fresh_process_elsewhere_recovers_the_environment(export, monkeypatch,
     assert printed.stdout.split() == ["2", "-1.0"]
 
 
+@pytest.mark.filterwarnings("default:.*are clipped")
 def test_a_users_policy_is_stored_within_the_action_space(export, tmp_path, monkeypatch):
     (tmp_path / "eager_policy.py").write_text("def act(observation):\n    return 7\n")
     monkeypatch.syspath_prepend(tmp_path)

@@ -29,6 +29,8 @@ def test_the_report_agrees_with_evaluate(command, tmp_path):
     found = command("report", "--json", "--out", tmp_path / "report.html", *MONTH_FLAGS)
     scores = {row["name"]: row["score"] for row in found["scores"]}
     assert scores["mpc"] == command("evaluate", "mpc", "--observation", "extended", "--json", *MONTH_FLAGS)["score"]
+    assert found["headline"] != "pretrained"  # April 2008 is among its training days
+    assert any("pretrained was fitted or chosen on 6 of the 6 days" in note for note in found["notes"])
     for name, lost in found["regret_by_hour"].items():
         assert sum(lost) == pytest.approx(1 - scores[name])
 

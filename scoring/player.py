@@ -1,0 +1,158 @@
+"""An agent on an environment. It is shown observations, and neither rewards nor `info`."""
+
+import inspect
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ..agents import Agent
+from ..envs.episodes import Episodes
+from ..problem import Floats
+from .snapshot import saved_generators, seed_generators
+from .stack import Stack, is_close
+
+_Act = Callable[[Any, Any, bool], tuple[Any, Any]]
+# Classes from these modules hold no env, and treat each row of a batch by itself.
+_PLAIN_NETWORKS = ("stable_baselines3.", "sb3_contrib.", "torch.nn.")
+
+
+class Player:
+    """Plays an agent through a stack of wrappers, behind the normaliser that it was trained with.
+
+    Attributes:
+        actions: those of the latest episode.
+        training: the stack that a Stable-Baselines3 model is attached to, if it is a metergym env.
+        own_normalizers: those of `training` whose work the scored env's wrappers do not do.
+    """
+
+    def __init__(self, agent: Any, stack: Stack, deterministic: bool = True, seed: int | None = None) -> None:
+        if not hasattr(agent, "predict") and not callable(agent):
+            raise ValueError(
+                f"agent must have predict(), or be a function from observation to action; got {agent!r}. "
+                "For a name or a run folder, use load_agent(name, env)"
+            )
+        self.agent, self.stack, self.deterministic = agent, stack, deterministic
+        self.seed = 0 if seed is None and not deterministic else seed
+        self.takes_batches = not isinstance(agent, Agent) and getattr(agent, "batched", False) is True
+        self.actions: list[Any] = []
+        self.training = None
+        if hasattr(agent, "get_vec_normalize_env"):
+            with suppress(ValueError):
+                self.training = Stack(agent.get_env())
+        self.trained_normalizers = self.training.normalizers if self.training else []
+        self.own_normalizers = own = [] if stack.normalizers else self.trained_normalizers
+        if own and (first := stack.effect.first):
+            with suppress(ValueError, TypeError):
+                self.own_normalizers = [] if is_close(_normalized(first[0], own), first[1], 1e-4) else own
+
+    @cached_property
+    def is_blind(self) -> bool:
+        """Whether all its code is known, and can see nothing but its observation."""
+        agent = self.agent
+        if isinstance(agent, Agent):
+            return type(agent).__module__.startswith("metergym.") and "request_kw" not in vars(agent)
+        network = getattr(agent, "policy", agent)
+        if not type(agent).__module__.startswith(_PLAIN_NETWORKS) or not hasattr(network, "predict"):
+            return False
+        return all(
+            type(part).__module__.startswith(_PLAIN_NETWORKS) and "predict" not in vars(part)
+            for part in (agent, *network.modules())
+        )
+
+    @property
+    def may_batch(self) -> bool:
+        """All episodes at once is far faster, but the other rows hold later days, which a policy must not look at."""
+        if self.stack.unknown or self.seed is not None:
+            return False
+        if isinstance(self.agent, Agent):
+            return self.agent.batched and type(self.agent).predict is Agent.predict and not self.stack.normalizers
+        return self.is_blind or self.takes_batches
+
+    @contextmanager
+    def frozen(self) -> Iterator[None]:
+        """Normalisers learn nothing while they are scored. One that is still learning takes the model's statistics."""
+        with ExitStack() as undo:
+            for at, layer in enumerate(self.stack.normalizers):
+                flag = "training" if hasattr(layer, "normalize_obs") else "update_running_mean"
+                for name in (flag, "obs_rms"):
+                    undo.callback(setattr, layer, name, getattr(layer, name))
+                if at < len(self.trained_normalizers) and (getattr(layer, flag) or is_fresh(layer)):
+                    layer.obs_rms = self.trained_normalizers[at].obs_rms
+                setattr(layer, flag, False)
+            if self.seed is not None:
+                undo.callback(saved_generators())
+            yield
+
+    def predict(self, observations: np.ndarray, state: Any = None) -> tuple[Any, Any]:
+        """The actions for a batch of the bare env's observations."""
+        return self._act(_normalized(observations, self.stack.normalizers), state, state is None)
+
+    def episode(self, episodes: Episodes, index: int, before_step: Callable[[int], None] | None = None) -> Floats:
+        """Play one episode, and return its draws. `before_step` is told each slot, once its action is chosen."""
+        stack, n_slots, act = self.stack, episodes.lengths[index], self._act
+        if isinstance(self.agent, Agent) and self.agent.adapts:
+            act = self._as_function(self.agent.player(episodes, index))
+        if self.seed is not None:
+            seed = int(np.random.SeedSequence([self.seed, index]).generate_state(1)[0])
+            seed_generators(seed)
+            if self.is_blind and not isinstance(self.agent, Agent):  # DQN explores by sampling its space
+                self.agent.action_space.seed(seed)
+        observation, state, over, self.actions = stack.reset(index), None, False, []
+        while not over and len(stack.draws_kw) < n_slots:
+            if stack.is_remote:
+                observation = _normalized(observation, stack.normalizers)
+            action, state = act(observation[None] if self.takes_batches else observation, state, not self.actions)
+            action = action[0] if self.takes_batches else action
+            self.actions.append(action)
+            if before_step:
+                before_step(len(stack.draws_kw))
+            observation, over = stack.step(action)
+        if len(stack.draws_kw) < n_slots:
+            raise ValueError(
+                f"a wrapper of env ended episode {index} after {len(stack.draws_kw)} of its {n_slots} slots"
+            )
+        return np.array(stack.draws_kw)
+
+    @cached_property
+    def _act(self) -> _Act:
+        return self._as_function(self.agent)
+
+    def _as_function(self, agent: Any) -> _Act:
+        has_predict, normalizers = hasattr(agent, "predict"), self.own_normalizers
+        parameters: Any = inspect.signature(agent.predict).parameters if has_predict else {}
+        takes_all = any(parameter.kind is parameter.VAR_KEYWORD for parameter in parameters.values())
+
+        def act(observation: Any, state: Any, starting: bool) -> tuple[Any, Any]:
+            seen = _normalized(observation, normalizers) if normalizers else observation
+            if not has_predict:
+                return _detached(agent(seen)), None
+            starts = np.full(1 if self.stack.unknown else len(np.atleast_2d(seen)), starting)
+            offered = {"state": state, "episode_start": starts, "deterministic": self.deterministic}
+            answer = agent.predict(seen, **{k: v for k, v in offered.items() if takes_all or k in parameters})
+            if not isinstance(answer, tuple) or len(answer) != 2:
+                raise ValueError(f"the agent's predict() must return (action, state); got {answer!r}")
+            return _detached(answer[0]), answer[1]
+
+        return act
+
+
+def is_fresh(normalizer: Any) -> bool:
+    """Whether it has seen too few observations to have statistics worth the name."""
+    statistics = normalizer.obs_rms
+    return not isinstance(statistics, dict) and statistics.count < 10
+
+
+def _normalized(observation: Any, normalizers: list[Any]) -> Any:
+    for each in reversed(normalizers):
+        if hasattr(each, "normalize_obs"):
+            observation = each.normalize_obs(observation)
+        else:
+            observation = np.float32((observation - each.obs_rms.mean) / np.sqrt(each.obs_rms.var + each.epsilon))
+    return observation
+
+
+def _detached(action: Any) -> Any:
+    return action.detach() if getattr(action, "requires_grad", False) else action
