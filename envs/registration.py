@@ -51,4 +51,5 @@ def register_ids() -> None:
                 entry_point="metergym.envs.single:PrivacyCostEnv",
                 vector_entry_point="metergym.envs.vector:PrivacyCostVectorEnv",
                 kwargs=dict(keywords),
+                order_enforce=False,  # the env raises the same ResetNeeded itself, and a wrapper costs time
             )

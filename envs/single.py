@@ -92,7 +92,8 @@ class PrivacyCostEnv(Shell, gym.Env[Observations, Any]):
         self._last_kw = math.nan
 
     def step(self, action: Any) -> tuple[Observations, float, bool, bool, dict[str, Any]]:
-        at, slots = len(self.draws_kw), self._slots
+        draws_kw, slots = self.draws_kw, self._slots
+        at = len(draws_kw)
         if at == len(slots):
             raise NeedsResetError(
                 f"step() was called {'after the end of' if slots else 'before'} an episode; call reset()"
@@ -111,7 +112,7 @@ class PrivacyCostEnv(Shell, gym.Env[Observations, Any]):
             self._parameters, self.stored_kwh, self._last_kw, slot, value, _lesser, _greater
         )
         self.stored_kwh, self._last_kw = stored_kwh, grid_kw
-        self.draws_kw.append(grid_kw)
+        draws_kw.append(grid_kw)
 
         observation = self._observations[at + 1]
         observation[STORED] = stored_kwh / scales.storage_kwh

@@ -7,13 +7,14 @@ from gymnasium.utils import seeding
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
-from ..problem import Ints, Parameters, check_integer
+from ..problem import Floats, Ints, Parameters, check_integer
 from .episodes import Episodes
-from .kernel import step_all
+from .kernel import N_FIGURES, step_all
 from .observations import DRAW, STORED, Observations, Scales, bound_of
 from .shell import INFO_KEYS, NeedsResetError, Shell, check_options
 
 _MASK_KEYS = tuple(f"_{key}" for key in INFO_KEYS)
+_FLOAT32 = np.dtype(np.float32)
 _DRAWS_AHEAD = 64
 MOST_ENVS = 1_000_000
 
@@ -40,17 +41,31 @@ class PrivacyCostVectorEnv(Shell, VectorEnv[Any, Any, Any]):
         self.observation_space = batch_space(self.single_observation_space, num_envs)
         self.action_space = batch_space(self.single_action_space, num_envs)
         self._tables = tables = self.episodes.tables
-        self._kernel_tables = (tables.slots, tables.observations, tables.parameters, tables.scales)
         self._actions, self._started, names = self.episodes.actions, False, self.observation_names
-        self._kernel_options = (self._actions.in_kw, names.index(DRAW) if DRAW in names else 0, bound_of(names))
         # Each env's episode, its row in the tables, its charge and its last draw.
-        self.indexes, self.rows = np.zeros((2, num_envs), np.int64)
-        self.stored_kwh, self._last_kw = np.zeros((2, num_envs))
+        self._places, self._state = np.zeros((2, num_envs), np.int64), np.zeros((2, num_envs))
+        options = (self._actions.in_kw, names.index(DRAW) if DRAW in names else 0, bound_of(names))
+        given = (tables.slots, tables.observations, tables.parameters, tables.scales)
+        self._kernel_arguments = (*options, self._places, self._state, *given)
+        # Normalized actions of this shape need no check but the kernel's own.
+        self._plain_shape = (num_envs, 1) if self._actions.mode in ("normalized", "wide") else None
         self._draws_kw: list[list[float]] = [[] for _ in range(num_envs if render_mode else 0)]
         # Each env has a single env's generator, read ahead in blocks to keep Python out of most resets.
         self._generators: list[np.random.Generator | None] = [None] * num_envs
         self._upcoming = np.zeros((num_envs, _DRAWS_AHEAD))
         self._n_used = np.full(num_envs, _DRAWS_AHEAD)
+
+    @property
+    def indexes(self) -> Ints:
+        return self._places[0]
+
+    @property
+    def rows(self) -> Ints:
+        return self._places[1]
+
+    @property
+    def stored_kwh(self) -> Floats:
+        return self._state[0]
 
     def reset(
         self, *, seed: int | list[int | None] | None = None, options: dict[str, Any] | None = None
@@ -85,23 +100,29 @@ class PrivacyCostVectorEnv(Shell, VectorEnv[Any, Any, Any]):
     def step(self, actions: Any) -> tuple[Observations, np.ndarray, np.ndarray, np.ndarray, dict[str, Any]]:
         if not self._started:
             raise NeedsResetError("step() was called before an episode; call reset()")
-        n_envs, values = self.num_envs, self._actions.check(actions, (self.num_envs,))
+        n_envs = self.num_envs
+        is_plain = type(actions) is np.ndarray and actions.shape == self._plain_shape and actions.dtype == _FLOAT32
+        values = actions.ravel() if is_plain else self._actions.check(actions, (n_envs,))
         observations = np.empty((n_envs, self._tables.observations.shape[1]), np.float32)
-        figures, terminated = np.empty((n_envs, 1 + len(INFO_KEYS))).T, np.empty(n_envs, bool)
-        state = (self.indexes, self.rows, self.stored_kwh, self._last_kw)
-        n_ended = step_all(values, *self._kernel_options, state, self._kernel_tables, observations, figures, terminated)
+        figures, flags = np.empty((N_FIGURES, n_envs)), np.empty((3, n_envs), bool)
+        n_ended = step_all(values, *self._kernel_arguments, observations, figures, flags)
+        if n_ended < 0:
+            raise ValueError("action must be a number; got NaN")
 
-        stepped = figures[1 + INFO_KEYS.index("hours")] > 0.0
+        stepped = flags[2]
         info = dict.fromkeys(_MASK_KEYS, stepped)
-        info.update(zip(INFO_KEYS, figures[1:], strict=True))
-        for draws_kw, grid_kw in zip(self._draws_kw, info["grid_kw"], strict=False):
-            draws_kw.append(grid_kw)
+        for row, key in enumerate(INFO_KEYS, 1):
+            info[key] = figures[row]
+        for env, draws_kw in enumerate(self._draws_kw):
+            draws_kw.append(info["grid_kw"][env])
         if n_ended:
             envs = np.flatnonzero(~stepped)
+            np.copyto(figures, 0.0, where=~stepped)
+            flags[0] &= stepped
             info |= self._restart(~stepped, self._draw_episodes(envs)) | {"_stored_kwh": np.ones(n_envs, bool)}
             info["stored_kwh"][envs] = self.stored_kwh[envs]
             observations[envs] = self._observe(envs)
-        return observations, figures[0], terminated, np.zeros(n_envs, bool), info
+        return observations, figures[0], flags[0], flags[1], info
 
     def running(self) -> tuple[Ints, Ints]:
         """The episode of each env, and its row in the tables."""
@@ -133,7 +154,7 @@ class PrivacyCostVectorEnv(Shell, VectorEnv[Any, Any, Any]):
     def _restart(self, mask: np.ndarray, episodes: Ints) -> dict[str, Any]:
         self.indexes[mask], self.rows[mask] = episodes, self._tables.starts[episodes]
         self.stored_kwh[mask] = Parameters(*self._tables.parameters.T).initial_kwh[episodes]
-        self._last_kw[mask] = np.nan
+        self._state[1, mask] = np.nan
         for draws_kw, restarts in zip(self._draws_kw, mask, strict=False):
             if restarts:
                 draws_kw.clear()
@@ -144,6 +165,6 @@ class PrivacyCostVectorEnv(Shell, VectorEnv[Any, Any, Any]):
         return info
 
     def _observe(self, envs: Ints | slice) -> Observations:
-        observations = self._tables.observations[self.rows[envs]]
+        observations = self._tables.observations.take(self.rows[envs], axis=0)
         observations[:, STORED] = self.stored_kwh[envs] / Scales(*self._tables.scales.T).storage_kwh[self.indexes[envs]]
         return observations

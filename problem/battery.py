@@ -107,8 +107,9 @@ def battery_step(
     if step_kw > 0.0:
         least, most = -((STEP_ROUNDING - lowest_kw / step_kw) // 1), ((net_kw + room_kw) / step_kw + STEP_ROUNDING)
         grid_kw = step_kw * (minimum(maximum(grid_kw / step_kw + 0.5, least), most) // 1)
-    fill_kw = maximum(grid_kw - net_kw, 0.0) * charge_efficiency
-    drain_kw = maximum(net_kw - grid_kw, 0.0) / discharge_efficiency
+    flow_kw = grid_kw - net_kw
+    in_kw = maximum(flow_kw, 0.0)
+    fill_kw, drain_kw = in_kw * charge_efficiency, (in_kw - flow_kw) / discharge_efficiency
     # The clip removes rounding only.
     return grid_kw, minimum(maximum(stored_kwh + hours * (fill_kw - drain_kw), 0.0), capacity_kwh), drain_kw
 

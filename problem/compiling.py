@@ -22,7 +22,7 @@ def compiled(*callees: Callable[..., Any], **options: Any) -> Callable[[F], F]:
     from numba.extending import register_jitable
 
     for callee in set(callees) - _callable_from_kernels:
-        register_jitable(error_model="numpy")(callee)
+        register_jitable(error_model="numpy", forceinline=True)(callee)
         _callable_from_kernels.add(callee)
 
     def decorate(kernel: F) -> F:
