@@ -1,7 +1,6 @@
 """The oracle's speed beside general solvers, its growth with the number of slots, and its gap when not convex."""
 
 import math
-import os
 import time
 import tracemalloc
 from collections.abc import Callable
@@ -14,7 +13,7 @@ import numpy as np
 import piqp
 from scipy import sparse
 
-from metergym.envs.task import Task
+from metergym.envs.episodes import Episodes
 from metergym.oracle import reference_plan, solve, solve_many
 from metergym.problem import Battery, Floats, Trace
 
@@ -24,7 +23,7 @@ SLOT_COUNTS = (5_256, 52_560, 525_600, 5_256_000)  # the last is ten years of mi
 
 def rows() -> list[dict[str, Any]]:
     """Seconds a day on real days of 1,440 slots. Days take turns, so that the processor cannot learn one by heart."""
-    days = Task(split="test", step_minutes=1).traces
+    days = Episodes.of(split="test", step_minutes=1).traces
     sample = days[::30]
     plans = [solve(day, BATTERY, THETA) for day in sample]
     programs = [_sparse_program(day) for day in sample]
@@ -47,18 +46,17 @@ def rows() -> list[dict[str, Any]]:
         for _ in range(5)
     ]
     ours_s, clarabel_s, piqp_s, many_s, loop_s = np.min(rounds, axis=0).tolist()
-    cores = os.cpu_count() or 1
     return [
         _row("mg.solve, a day of 1,440 slots", "cvxpy with Clarabel", ours_s, clarabel_s, 1000, 2500),
         _row("mg.solve, a day of 1,440 slots", "PIQP on sparse matrices", ours_s, piqp_s, 100, 300),
-        _row(f"mg.solve_many, {len(many):,} such days", "a loop of mg.solve", many_s, loop_s, 1, cores),
+        _row(f"mg.solve_many, {len(many):,} such days", "a loop of mg.solve", many_s, loop_s, 1.6, 1.9),
     ]
 
 
 def scaling_rows() -> list[dict[str, Any]]:
     """Each `time_ratio` is against a tenth of the slots. `bytes_per_slot` is the peak reserved, touched or not."""
     random = np.random.default_rng(0)
-    minutes_kw = np.concatenate([day.demand_kw for day in Task(split="all", step_minutes=1).traces])
+    minutes_kw = np.concatenate([day.demand_kw for day in Episodes.of(split="all", step_minutes=1).traces])
     shapes: dict[str, Callable[[int], Floats]] = {
         "the paper's tariff": lambda n: np.resize(np.repeat([5.0, 20.0, 10.0], [720, 480, 240]), n),
         "all different": lambda n: random.uniform(0, 40, n),
@@ -94,18 +92,18 @@ def gap_rows() -> list[dict[str, Any]]:
     """Non-convex tasks on the test split. `gap` is Σ(objective − bound) as a share of the possible gain."""
     lossy = {"max_charge_kw": 3, "max_discharge_kw": 3, "charge_efficiency": 0.95, "discharge_efficiency": 0.95}
     tasks = {
-        "days of 96 slots": Task(split="test", **lossy),
-        "days of 1,440 slots": Task(split="test", step_minutes=1, **lossy),
-        "weeks of 672 slots, market prices": Task.of_id("metergym/PrivacyCostRealistic-v0", split="test"),
+        "days of 96 slots": Episodes.of(split="test", **lossy),
+        "days of 1,440 slots": Episodes.of(split="test", step_minutes=1, **lossy),
+        "weeks of 672 slots, market prices": Episodes.of_id("metergym/PrivacyCostRealistic-v0", split="test"),
     }
     table = []
-    for (name, task), theta in product(tasks.items(), (0.9, 1.0)):
-        solve(task.traces[0], task.battery, theta)  # compiles
+    for (name, episodes), theta in product(tasks.items(), (0.9, 1.0)):
+        solve(episodes.traces[0], episodes[0].battery, theta)  # compiles
         start = time.thread_time()
-        plans = [solve(trace, task.battery, theta) for trace in task.traces]
+        plans = [solve(trace, episodes[0].battery, theta) for trace in episodes.traces]
         seconds = time.thread_time() - start
         bound = sum(plan.bound for plan in plans)
-        gain = sum(reference_plan(trace, task.battery, theta).objective for trace in task.traces) - bound
+        gain = sum(reference_plan(trace, episodes[0].battery, theta).objective for trace in episodes.traces) - bound
         gap = sum(plan.objective - plan.bound for plan in plans) / gain
         table.append({"task": name, "theta": theta, "episodes": len(plans), "seconds": seconds, "gap": gap})
     return table

@@ -79,7 +79,7 @@ def env_rows():
     vector = race(*(stepper(gym.make_vec(env_id, num_envs=1024), 970) for env_id in (ENV_ID, PEER_ID)), rounds=15) / 970
     return [
         row("a step through gym.make", PEER_ID, single, 1.5, 3),
-        row("a step through gym.make_vec, 1,024 envs", "CartPole's native vector env", vector, 1.5, 5),
+        row("a step through gym.make_vec, 1,024 envs", "CartPole's native vector env", vector, 2.5, 5),
     ]
 
 

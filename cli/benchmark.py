@@ -1,8 +1,9 @@
 """metergym benchmark"""
 
 import argparse
+from pathlib import Path
 
-from ..data.safe_writing import claim_folder
+from ..data.safe_writing import check_writable, claim_folder
 from ..envs.describing import describe
 from ..envs.episodes import Episodes
 from ..envs.registration import STANDARD_ID
@@ -32,6 +33,8 @@ def run(args: argparse.Namespace) -> None:
     note_data(episodes)
     if args.out:
         claim_folder(args.out, args.overwrite)
+    else:
+        check_writable(Path("runs"))
     with progress_bar("scoring", "agents") as progress:
         scored = benchmark(episodes, args.agents, progress, privacy=args.privacy)
     folder = args.out or output_folder(None, "benchmark")

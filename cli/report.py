@@ -3,7 +3,7 @@
 import argparse
 from pathlib import Path
 
-from ..data.safe_writing import claim_file
+from ..data.safe_writing import check_writable, claim_file
 from .options import add_output_flags, add_task_flags, task_keywords
 from .output import note, note_data, print_json, progress_bar
 
@@ -34,6 +34,8 @@ def run(args: argparse.Namespace) -> None:
     note_data(episodes)
     if args.out:
         claim_file(args.out, args.overwrite)
+    else:
+        check_writable(Path("runs"))
     with progress_bar("measuring", "parts") as progress:
         findings = gather_findings(episodes, runs, progress)
     path = write_report(args.out or output_folder(None, "report") / "report.html", findings)

@@ -11,6 +11,7 @@ from ..problem import Floats, Ints, check_number
 
 MINUTE_NS = 60 * 10**9
 HOUR_NS = 60 * MINUTE_NS
+MOST_UNDATED_HOURS = 1e6  # over a century
 
 
 def check_step(step_minutes: Any) -> int:
@@ -81,6 +82,7 @@ class Calendar:
     def undated(cls, hours: Floats) -> Self:
         """Slots of any lengths from a Monday's midnight."""
         edges_hours = np.concatenate([[0.0], np.cumsum(hours)])
+        check_number("the sum of the trace's hours", float(edges_hours[-1]), 0, MOST_UNDATED_HOURS)
         starts_hours = np.round(edges_hours[:-1], 9)
         n_days = int(starts_hours[-1] // 24) + 1
         return cls(

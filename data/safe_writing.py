@@ -4,13 +4,31 @@ import io
 import json
 import math
 import os
+import re
+import tempfile
 import uuid
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+_DRAFT = re.compile(r"\.[0-9a-f]{32}\.tmp")
+
+
+def is_draft(path: Path) -> bool:
+    """Whether this is what a killed `write_bytes` left behind."""
+    return bool(_DRAFT.fullmatch(path.name)) and path.is_file()
+
+
+def check_writable(folder: Path) -> None:
+    """Find out before the work, and without making anything, whether files can be written in a folder."""
+    nearest = next(path for path in (folder, *folder.absolute().parents) if os.path.lexists(path))
+    try:
+        tempfile.TemporaryFile(dir=nearest).close()
+    except OSError as error:
+        raise OSError(f"cannot write in {folder}: {error.strerror}") from None
 
 
 def claim_folder(path: Path, overwrite: bool = False) -> Path:
@@ -19,6 +37,7 @@ def claim_folder(path: Path, overwrite: bool = False) -> Path:
         raise ValueError(f"out must be a folder, but {path} is a file")
     if not overwrite and path.is_dir() and any(path.iterdir()):
         raise ValueError(f"out must be a new or empty folder, but {path} already holds files")
+    check_writable(path)
     path.mkdir(parents=True, exist_ok=True)
     return path
 
@@ -29,8 +48,20 @@ def claim_file(path: Path, overwrite: bool = False) -> Path:
         raise ValueError(f"out must be a file, but {path} is a folder")
     if path.exists() and not overwrite:
         raise ValueError(f"{path} already exists; choose another name, or pass --overwrite")
+    check_writable(path.parent)
     path.parent.mkdir(parents=True, exist_ok=True)
     return path
+
+
+def remove_extras(manifest: Path, extras: dict[str, tuple[str, ...]]) -> None:
+    """Remove the files that an earlier result wrote on request, so that none stands beside the next result.
+
+    `extras` names them for each key that the earlier `manifest` would hold. Files that it does not vouch for stay.
+    """
+    with suppress(OSError, ValueError, TypeError):
+        for key in extras.keys() & json.loads(manifest.read_bytes()):
+            for name in extras[key]:
+                manifest.with_name(name).unlink(missing_ok=True)
 
 
 def write_bytes(path: Path, data: bytes) -> Path:

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..problem import Floats, check_number
+from ..problem.checks import LARGEST
 from .calendar import Calendar
 
 TARIFFS: dict[str, dict[float, float]] = {
@@ -28,7 +29,7 @@ def tariff_prices(name: str, table: Any, calendar: Calendar) -> Floats:
         pairs = []
     if not pairs:
         raise ValueError(f"{name} must be a table of hours and prices, such as {{0: 5, 12: 20}}; got {table!r}")
-    rows = sorted((hour, check_number(f"each price in {name}", price)) for hour, price in pairs)
+    rows = sorted((hour, check_number(f"each price in {name}", price, -LARGEST, LARGEST)) for hour, price in pairs)
     starts, prices = np.array(rows).T
     if not ((starts >= 0) & (starts < 24)).all() or not np.diff(starts).all():
         raise ValueError(f"the hours in {name} must be distinct, from 0 to below 24; got {starts.tolist()}")

@@ -76,7 +76,8 @@ class Task:
         if self.ranges and self.observation != "full":
             raise ValueError(f'{self.ranges[0][0]} can be a range only with observation="full", which shows each draw')
         if self.typical_kw is not None:
-            vars(self)["typical_kw"] = check_number("typical_kw", self.typical_kw, 0, above=True)
+            vars(self)["typical_kw"] = check_number("typical_kw", self.typical_kw, 0, 1e9, above=True)
+            check_number("typical_kw", self.typical_kw, 1e-9)
         if self.is_trace and self.episode_days != 1:
             raise ValueError(
                 f"episode_days={self.episode_days} cannot be set when load is a Trace, which is one episode"

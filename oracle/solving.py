@@ -2,6 +2,7 @@
 
 import math
 import os
+import threading
 from collections.abc import Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
@@ -10,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..problem import Battery, Floats, Parameters, Trace, check_choice, check_theta
+from ..problem import Battery, Floats, Ints, Parameters, Trace, check_choice, check_theta
 from ..problem.held import check_held
 from .branches import SMALLEST_THETA, plain, slots_of
 from .held import HeldValues
@@ -51,8 +52,9 @@ def solve(
         RuntimeError: cvxpy's solver fails or is inaccurate.
     """
     theta = check_problem(trace, battery, theta)
-    check_choice("method", method, METHODS)
-    if (held := check_held(draw_step_kw, change_cost))[0]:
+    if method != "exact":
+        check_choice("method", method, METHODS)
+    if (draw_step_kw is not None or change_cost) and (held := check_held(draw_step_kw, change_cost))[0]:
         if method != "exact":
             raise ValueError(f"method must be 'exact' with draw_step_kw, as the problem is not convex; got {method!r}")
         return HeldValues(trace, Parameters.of(battery, theta, *held)).plan()
@@ -88,12 +90,29 @@ def solve_many(
         check_problem(trace, battery, theta)
     if (held := check_held(draw_step_kw, change_cost))[0]:  # one at a time, as each may take much memory
         return [HeldValues(trace, Parameters.of(battery, theta, *held)).plan() for trace in traces]
-    n_cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    n_chunks = min(max(sum(map(len, traces)) // _SLOTS_PER_CHUNK, 2 * n_cores), len(traces))
-    chunks = [traces[k * len(traces) // n_chunks : (k + 1) * len(traces) // n_chunks] for k in range(n_chunks)]
+    edges = np.cumsum([0, *(trace.hours.size for trace in traces)])
+    # Touching fresh memory costs a third of a solve. One large block gets large pages, which are far fewer.
+    tables, n_cores = np.empty(4 * edges[-1]), usable_cores()
+    n_chunks = min(max(edges[-1] // _SLOTS_PER_CHUNK, 2 * n_cores), len(traces))
+    cuts = [k * len(traces) // n_chunks for k in range(n_chunks)] + [len(traces)]
+    longest = max((edges[end] - edges[first] for first, end in pairwise(cuts)), default=0)
+    of_this_thread = threading.local()
+
+    def solve_chunk(first: int, end: int) -> list[Plan]:
+        if not vars(of_this_thread):
+            of_this_thread.room = np.empty((4, longest)), workspace(np.diff(edges).max())
+        own_tables = tables[4 * edges[first] : 4 * edges[end]]
+        return _solve_chunk(
+            traces[first:end], battery, theta, edges[first : end + 1] - edges[first], own_tables, *of_this_thread.room
+        )
+
     # The threads end with the call, so the process can fork safely afterwards.
     with ThreadPoolExecutor(n_cores) as pool:
-        return [plan for plans in pool.map(lambda chunk: _solve_chunk(chunk, battery, theta), chunks) for plan in plans]
+        return [plan for plans in pool.map(solve_chunk, cuts, cuts[1:]) for plan in plans]
+
+
+def usable_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def pareto(trace: Trace, battery: Battery, thetas: Iterable[float] | None = None) -> "pd.DataFrame":
@@ -146,15 +165,14 @@ def _check_settings(battery: Any, theta: Any) -> float:
     return theta if type(theta) is float and 0.0 <= theta <= 1.0 else check_theta(theta)
 
 
-def _solve_chunk(traces: list[Trace], battery: Battery, theta: float) -> list[Plan]:
+def _solve_chunk(
+    traces: list[Trace], battery: Battery, theta: float, edges: Ints, tables: Floats, room: Floats, rows: Floats
+) -> list[Plan]:
     """Fill all the traces in one compiled call, during which other threads run freely."""
-    columns = zip(*map(slots_of, traces), strict=True)
-    net_kw, price, export_price, hours = (plain(np.concatenate(column)) for column in columns)
-    lengths = [len(trace) for trace in traces]
-    edges, target_kw = np.cumsum([0, *lengths]), np.array([trace.level_kw for trace in traces])
-    tables, sums = np.empty(4 * edges[-1]), np.empty((len(traces), 4))
-    joined, values = (net_kw, price, export_price, hours), Parameters.values_of(battery, theta)
-    fill_many(joined, edges, target_kw, values, workspace(max(lengths)), tables, sums)
+    columns = zip(room, *map(slots_of, traces), strict=True)
+    joined: Any = tuple(plain(np.concatenate(parts, out=row[: edges[-1]])) for row, *parts in columns)
+    target_kw, sums = np.array([trace.level_kw for trace in traces]), np.empty((len(traces), 4))
+    fill_many(joined, edges, target_kw, Parameters.values_of(battery, theta), rows, tables, sums)
     return [
         _finish(trace, battery, theta, tables[4 * start : 4 * stop].reshape(4, -1), trace_sums)
         for trace, (start, stop), trace_sums in zip(traces, pairwise(edges.tolist()), sums.tolist(), strict=True)

@@ -5,6 +5,7 @@ last slot and walks back, moving the level only as far as those two require. Tha
 """
 
 import math
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -117,7 +118,8 @@ def fill(slots: Slots, target_kw: float, values: tuple[float, ...], rows: Floats
 
     `values` are the `Parameters` as a plain tuple, which numba takes in faster.
     """
-    parameters = Parameters(*values)
+    free: Any = values[:-2] + (0.0, 0.0)  # noqa: RUF005 (numba cannot unpack into a tuple)
+    parameters = Parameters(*free)  # the draw is not held, which the compiler may now rely on
     if not find_clips(slots, target_kw, parameters.initial_kwh, parameters, rows, table):
         return False, 0.0, 0.0, 0.0
     _walk_back(slots, target_kw, parameters, table)

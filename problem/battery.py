@@ -8,12 +8,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .checks import Floats, check_number
+from .checks import LARGEST, SMALLEST, Floats, check_number
 from .trace import Trace
 
 # The physics is written once, for floats, numpy arrays and numba alike. The caller hands in the
 # `minimum` and `maximum` that suit its numbers. Their first argument is never a bare constant.
 Pick = Callable[[Any, Any], Any]
+LEAST_EFFICIENCY = 0.01
 
 
 @dataclass(frozen=True)
@@ -41,11 +42,12 @@ class Battery:
     def __post_init__(self) -> None:
         values = vars(self)
         for name in ("capacity_kwh", "max_charge_kw", "max_discharge_kw"):
-            values[name] = check_number(name, values[name], 0.0, finite=False)
+            size = check_number(name, values[name], 0.0, finite=False)
+            values[name] = size if size >= SMALLEST else 0.0
         for name in ("charge_efficiency", "discharge_efficiency"):
-            values[name] = check_number(name, values[name], 0.0, 1.0, above=True)
-        values["initial_kwh"] = check_number("initial_kwh", self.initial_kwh, 0.0, self.capacity_kwh)
-        values["wear_cent_per_kwh"] = check_number("wear_cent_per_kwh", self.wear_cent_per_kwh, 0.0)
+            values[name] = check_number(name, values[name], LEAST_EFFICIENCY, 1.0)
+        values["initial_kwh"] = check_number("initial_kwh", self.initial_kwh, 0.0, min(self.capacity_kwh, LARGEST))
+        values["wear_cent_per_kwh"] = check_number("wear_cent_per_kwh", self.wear_cent_per_kwh, 0.0, LARGEST)
 
 
 class Parameters(NamedTuple):

@@ -1,6 +1,7 @@
 """Input checks. Each error names the argument, its value and what is allowed."""
 
 import math
+import sys
 from collections.abc import Collection
 from numbers import Integral, Real
 from typing import Any
@@ -10,6 +11,9 @@ from numpy.typing import NDArray
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
+# No power, price or charge may pass the first, and one below the second counts as 0. Past them, a square or a quotient
+# could overflow.
+LARGEST, SMALLEST = 1e12, 1e-50
 
 
 def check_number(
@@ -17,7 +21,7 @@ def check_number(
 ) -> float:
     """Return `value` as a float in [low, high], or in (low, high] when `above` is set."""
     if isinstance(value, Real) and not isinstance(value, bool):
-        number = float(value)
+        number = float(min(max(value, -sys.float_info.max), sys.float_info.max) if isinstance(value, int) else value)
         if low <= number <= high and not (above and number == low) and not (finite and math.isinf(number)):
             return number
     wanted = ["a finite number" if finite else "a number"]
@@ -54,7 +58,7 @@ def check_slots(name: str, values: Any, n_slots: int | None = None, *, low: floa
         if np.iscomplexobj(values):
             raise TypeError("complex values")
         array = np.array(values, dtype=np.float64)
-    except (TypeError, ValueError) as error:
+    except (TypeError, ValueError, OverflowError) as error:
         raise ValueError(f"{name} must hold real numbers, one a slot: {error}") from None
     if array.ndim == 0 and n_slots is not None:
         array = np.full(n_slots, array)
@@ -62,10 +66,10 @@ def check_slots(name: str, values: Any, n_slots: int | None = None, *, low: floa
         raise ValueError(f"{name} must be a flat, non-empty list of numbers; got shape {array.shape}")
     if n_slots is not None and array.size != n_slots:
         raise ValueError(f"{name} has length {array.size}, but demand_kw has length {n_slots}; they must be equal")
-    valid = np.isfinite(array) & (array >= low)
+    valid = (np.abs(array) <= LARGEST) & (array >= low)
     if not valid.all():
         slot = int(valid.argmin())
-        allowed = "finite (not NaN)" + (" and not negative" if low == 0 else "")
+        allowed = "finite (not NaN)" + (" and not negative" if low == 0 else "") + f", and at most {LARGEST:g} in size"
         raise ValueError(f"{name} must be {allowed}; got {array[slot]} in slot {slot}")
     array.flags.writeable = False
     return array

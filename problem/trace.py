@@ -6,7 +6,9 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .checks import Floats, check_number, check_slots
+from .checks import LARGEST, SMALLEST, Floats, check_number, check_slots
+
+SHORTEST_HOURS, LONGEST_HOURS = 1e-9, 1e6
 
 
 @dataclass(frozen=True, init=False, eq=False)
@@ -49,10 +51,13 @@ class Trace:
         demand = check_slots("demand_kw", demand_kw, low=0)
         solar = check_slots("solar_kw", solar_kw, demand.size, low=0)
         lengths = check_slots("hours", hours, demand.size)
-        if lengths.min() <= 0:
-            raise ValueError(f"hours must be above 0; got {lengths.min()} in slot {lengths.argmin()}")
-        target = None if target_kw is None else check_number("target_kw", target_kw)
+        if not SHORTEST_HOURS <= lengths.min() <= lengths.max() <= LONGEST_HOURS:
+            slot = lengths.argmin() if lengths.min() < SHORTEST_HOURS else lengths.argmax()
+            allowed = f"above 0, from {SHORTEST_HOURS:g} to {LONGEST_HOURS:g}"
+            raise ValueError(f"hours must be {allowed}; got {lengths[slot]} in slot {slot}")
+        target = None if target_kw is None else check_number("target_kw", target_kw, -LARGEST, LARGEST)
         net = demand - solar
+        net[np.abs(net) < SMALLEST] = 0.0
         net.flags.writeable = False
         total_hours = float(lengths.sum())
         vars(self).update(

@@ -4,7 +4,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from ..agents.dynamic import has_causal_optimum
-from ..data.safe_writing import write_csv, write_figure, write_json
+from ..data.safe_writing import remove_extras, write_csv, write_figure, write_json
 from ..envs.describing import describe
 from ..envs.episodes import Episodes
 from ..envs.registration import STANDARD_ID
@@ -58,6 +58,9 @@ def summary_of(result: Result) -> dict[str, Any]:
 def write_evaluation(
     folder: Path, result: Result, summary: dict[str, Any], regret: bool, privacy: "Privacy | None" = None
 ) -> None:
+    remove_extras(
+        folder / "evaluation.json", {"regret_by_hour": ("regret.csv", "regret.png"), "privacy": ("privacy.csv",)}
+    )
     write_csv(folder / "episodes.csv", result.episodes)
     write_figure(folder / "day.png", plot_day(result))
     if regret:

@@ -10,7 +10,7 @@ import gymnasium as gym
 import numpy as np
 
 from ..data.home import BUNDLED
-from ..data.safe_writing import claim_folder, write_json
+from ..data.safe_writing import check_writable, claim_folder, write_json
 from ..envs.describing import describe
 from ..envs.episodes import Episodes
 from ..envs.extras import needs_extra
@@ -134,6 +134,7 @@ def _check_place(out: Path, dataset_id: str, overwrite: bool) -> None:
         raise ValueError(f"{folder} already exists and is not a Minari dataset; choose another id")
     if folder.exists() and not overwrite:
         raise ValueError(f"{folder} already exists; choose another id, or pass --overwrite")
+    check_writable(folder)
 
 
 def _description(result: Result, episodes: Episodes, is_oracle: bool) -> str:
@@ -188,6 +189,7 @@ def _write(out: Path, dataset_id: str, env: gym.Env[Any, Any], buffers: list[Any
         for namespace in Path(dataset_id).parents[:-1]:
             if not (marker := out / namespace / NAMESPACE_METADATA_FILENAME).exists():
                 write_json(marker, {})
-        if folder.exists():
+        if folder.exists():  # what the user keeps beside the data stays
+            draft, folder = draft / "data", folder / "data"
             folder.rename(Path(aside, "old"))
         draft.rename(folder)

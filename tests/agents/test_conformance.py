@@ -62,10 +62,13 @@ def test_feasible_stateless_and_the_same_alone_and_in_a_batch(name, task):
 @pytest.mark.parametrize("name", NAMES)
 def test_seeded_and_blind_to_all_but_the_training_split(name):
     load = noisy_load()
-    changed = load * np.where(load.index > "2024-01-17 09:00Z", 4, 1)
+    changed = load * np.where(load.index > "2024-01-17 09:00Z", 4, 1)  # days 13 to 16 validate, and the rest test
     envs = [make(load=each, split="test", observation="extended") for each in (load, changed)]
     one, other = (actions_in(env, mg.load_agent(name, env), 0)[0] for env in envs)
     assert np.array_equal(one[:10], other[:10])
+    # Shown the same observations, it must also act alike whatever the validation days hold.
+    validation = make(load=load * np.where(load.index >= "2024-01-13", 4, 1), split="test", observation="extended")
+    assert np.array_equal(actions_in(envs[0], mg.load_agent(name, validation), 0)[0], one)
 
 
 @pytest.mark.parametrize("name", NAMES)

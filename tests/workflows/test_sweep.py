@@ -199,7 +199,7 @@ def test_a_killed_sweep_leaves_no_process_and_resumes(caller, probe, sweep):
     wait_until(lambda: is_gone(process))
     assert not scratch.exists()
 
-    (caller / "out" / "cells" / ".half-written.tmp").mkdir()
+    (caller / "out" / "cells" / f".idle-{20 * '0'}.tmp").mkdir()
     assert counts(sweep()) == (0, 2, 2, 0)
     assert (probe / "log").read_text().split() == ["0.1", "0.2", "0.3", "0.3", "0.4"]
     assert len(list((caller / "out" / "cells").iterdir())) == 4

@@ -5,9 +5,10 @@ import difflib
 import hashlib
 import itertools
 import json
+import math
 import re
 import tomllib
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Collection, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cache, cached_property
@@ -23,6 +24,7 @@ from ...envs.registration import STANDARD_ID
 from ...envs.task import KEYWORDS
 from ...problem import check_choice, check_integer
 
+MOST_CELLS = 100_000
 _TABLES = ("grid", "task", "homes", "training")
 _KEYWORDS = ("env", *KEYWORDS)
 
@@ -80,6 +82,9 @@ def read_grid(file: Path) -> Grid:
             for name, home in _check_table("[homes]", tables.get("homes", {})).items()
         }
         plans = _plans(agents, _check_table("[training]", tables.get("training", {})))
+        n_runs = sum(len(_seeds_of(agent, plan, seeds)) for agent, plan in plans.items())
+        if (n_cells := n_runs * math.prod(map(len, [homes or [""], *axes.values()]))) > MOST_CELLS:
+            raise ValueError(f"the grid has {n_cells:,} cells, over the limit of {MOST_CELLS:,}; split it into several")
         digests: dict[str, str] = {}
         files: dict[str, Path] = {}
 
@@ -101,9 +106,13 @@ def read_grid(file: Path) -> Grid:
             names = [path.as_posix() for path in paths_in(keywords)]
             needed = {name: files[name] for name in names}
             for agent, plan in plans.items():
-                for seed in seeds if "settings" in plan or agent == "random" else [None]:
+                for seed in _seeds_of(agent, plan, seeds):
                     cells.append(Cell({"agent": agent, "seed": seed, **place}, task | plan | {"seed": seed}, needed))
     return Grid(file, ["home"] * bool(homes) + list(axes), cells, digests)
+
+
+def _seeds_of(agent: str, plan: dict[str, Any], seeds: list[int]) -> Sequence[int | None]:
+    return seeds if "settings" in plan or agent == "random" else [None]
 
 
 def check_tasks(grid: Grid, cells: list[Cell]) -> list[str]:

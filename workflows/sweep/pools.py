@@ -1,7 +1,6 @@
 """Hand cells to local cores or to a Dask cluster, and collect the answers as they come."""
 
 import logging
-import os
 import pickle
 import re
 import time
@@ -13,6 +12,7 @@ from importlib import metadata
 from typing import Any, NamedTuple
 
 from ...envs.extras import needs_extra
+from ...oracle.solving import usable_cores
 from .grid import Cell, digest_of
 from .process import Processes, describe_error, run_on_worker
 
@@ -28,8 +28,7 @@ class Pool(NamedTuple):
 
 @contextmanager
 def local_pool(n_workers: int | None) -> Iterator[Pool]:
-    n_cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    size, processes = n_workers or n_cores, Processes()
+    size, processes = n_workers or usable_cores(), Processes()
     with ThreadPoolExecutor(size) as threads:
         try:
             yield Pool(lambda job: threads.submit(processes.run, job), lambda: size)

@@ -1,6 +1,7 @@
 """The sweep folder: `sweep.json`, a folder under `cells/` for each finished cell, and the reports made from them."""
 
 import json
+import re
 import shutil
 import sqlite3
 from collections.abc import Iterator
@@ -9,19 +10,19 @@ from pathlib import Path
 from typing import Any
 
 from ...agents.runs import POLICY_FILE, RECORD_FILE
-from ...data.safe_writing import claim_folder, to_json, write_bytes, write_json
+from ...data.safe_writing import check_writable, claim_folder, is_draft, to_json, write_bytes, write_json
 from .grid import Cell, Grid
 
 SWEEP_FORMAT = 1
 TABLE_FILE, TIMINGS_FILE, FAILURES_FILE = "results.csv", "timings.csv", "failures.csv"
 _MANIFEST_FILE, _CELL_FILE, _LOCK_FILE = "sweep.json", "cell.json", ".lock"
-_REPORTS = (TABLE_FILE, TIMINGS_FILE, FAILURES_FILE, "score_by_*.png", "tradeoff.png")
-_DRAFTS = ".*.tmp"
+_CELL_DRAFT = re.compile(r"\.[-\w]+-[0-9a-f]{20}\.tmp")
 
 
 def check_folder(folder: Path) -> dict[str, Any] | None:
     """The manifest of the sweep in `folder`, or None if one may be started there. Nothing is written."""
-    names = [path.name for path in folder.iterdir() if not path.match(_DRAFTS)] if folder.is_dir() else []
+    check_writable(folder)
+    names = [path.name for path in folder.iterdir() if not is_draft(path)] if folder.is_dir() else []
     if _MANIFEST_FILE not in names:
         if set(names) - {_LOCK_FILE}:
             raise ValueError(f"out must be a new or empty folder, or that of a sweep, but {folder} holds other files")
@@ -30,7 +31,7 @@ def check_folder(folder: Path) -> dict[str, Any] | None:
         manifest = json.loads((folder / _MANIFEST_FILE).read_bytes())
         if manifest["format"] != SWEEP_FORMAT:
             raise ValueError(f"its format is {manifest['format']!r} and this metergym reads {SWEEP_FORMAT}")
-        return {"cells": set(manifest["cells"]), "data": dict(manifest["data"])}
+        return {"cells": set(manifest["cells"]), "data": dict(manifest["data"]), "axes": list(manifest["axes"])}
     except (ValueError, LookupError, TypeError) as error:
         raise ValueError(f"cannot resume {folder}: {_MANIFEST_FILE} is unreadable ({error})") from None
 
@@ -65,13 +66,15 @@ def begin(folder: Path, grid: Grid) -> list[str]:
             f"Cells no longer in it, and left out of the results: {len(before['cells'] - names)}."
         )
     # The reports go first, so that none ever stands beside the manifest of another grid.
-    for pattern in (*_REPORTS, _DRAFTS):
-        for path in folder.glob(pattern):
+    pictures = ["tradeoff.png", *(f"score_by_{axis}.png" for axis in ["agent", *before["axes"]])] if before else []
+    for path in folder.iterdir():
+        if path.name in (TABLE_FILE, TIMINGS_FILE, FAILURES_FILE, *pictures) or is_draft(path):
             path.unlink()
     manifest = {"format": SWEEP_FORMAT, "axes": grid.axes, "data": grid.digests, "cells": sorted(names)}
     write_json(folder / _MANIFEST_FILE, manifest)
-    for draft in folder.glob(f"cells/{_DRAFTS}"):
-        shutil.rmtree(draft)
+    for path in folder.glob("cells/.*"):
+        if _CELL_DRAFT.fullmatch(path.name):
+            shutil.rmtree(path)
     return notes
 
 
@@ -101,8 +104,14 @@ def write_cell(folder: Path, cell: Cell, record: dict[str, Any], files: dict[str
     for name, data in files.items():
         write_bytes(draft / Path(name).name, _relocated(data, cell) if name == RECORD_FILE else data)
     write_json(draft / _CELL_FILE, {"name": cell.name, "work": cell.work, **record})
-    shutil.rmtree(stored, ignore_errors=True)
-    draft.rename(stored)
+    if not stored.exists():
+        draft.rename(stored)
+        return
+    # A damaged cell's folder may hold a user's files too. Its record comes last, since that marks it as whole.
+    (stored / _CELL_FILE).unlink(missing_ok=True)
+    for path in sorted(draft.iterdir(), key=lambda path: path.name == _CELL_FILE):
+        path.replace(stored / path.name)
+    draft.rmdir()
 
 
 def _relocated(run_record: bytes, cell: Cell) -> bytes:
