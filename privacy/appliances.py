@@ -11,6 +11,7 @@ from ..data.home import APPLIANCES
 from ..envs.describing import episode_noun
 from ..envs.episodes import Episodes
 from ..problem import Floats, Ints
+from .days import NoAttackError
 
 RUNNING_KW = 0.25  # above the refrigerator, which shares the laundry's sub-meter
 # Running slots are rare, so a sample that holds most of them teaches nearly as much as all the slots.
@@ -18,34 +19,31 @@ _SLOTS_PER_CLASS, _MOST_SCORED_SLOTS = 6000, 40_000
 _TREES = {"max_iter": 30, "learning_rate": 0.25, "max_leaf_nodes": 16, "max_bins": 63, "early_stopping": False}
 
 
-class NoAttackError(ValueError):
-    """The task gives an attacker nothing to learn from."""
-
-
 class Attack:
     """Which slots of a task the attacker learns from, which it is scored on, and what truly ran in them.
 
-    It learns from the training split and is scored on the task's episodes. Where those overlap, or `own_days` is
-    set, it learns from the first 60% of the task's episodes and is scored on the rest.
+    It learns from the training split and is scored on the task's episodes. Where those overlap,
+    it learns from the first 60% of the task's episodes and is scored on the rest.
 
     Attributes:
         training: the task whose readings `aucs` needs too; None when the task's own episodes are enough.
         description: the days used, in words.
     """
 
-    def __init__(self, episodes: Episodes, own_days: bool = False) -> None:
-        if not episodes.home.appliances_kw:
-            raise NoAttackError(f"{episodes.home.name} has no sub-meters to say when an appliance truly ran")
-        self.training = None if own_days or episodes.task.split in ("train", "all") else episodes.training()
+    def __init__(self, episodes: Episodes) -> None:
+        for home in (each.home for each in episodes.timelines if not each.home.appliances_kw):
+            raise NoAttackError(f"{home.name} has no sub-meters to say when an appliance truly ran")
+        overlaps = episodes.task.split in ("train", "all") or episodes.task.split_by == "home"
+        self.training = None if overlaps else episodes.training()
         watched = [*(self.training or []), *episodes]
         n_learned = len(watched) * 3 // 5 if self.training is None else len(self.training)
         noun, n_scored = episode_noun(episodes), len(watched) - n_learned
         if not n_learned:
             raise NoAttackError(f"it needs at least 2 {noun}s, one to learn from and one to be scored on")
-        self.description = (
-            f"The attacker learns from the first {n_learned} of these {noun}s and is scored on the other {n_scored}."
+        self.description = "The attack on appliances learns from " + (
+            f"the first {n_learned} of these {noun}s and is scored on the other {n_scored}."
             if self.training is None
-            else f"The attacker learns from {n_learned} training {noun}s and is scored on {n_scored} others."
+            else f"{n_learned} training {noun}s and is scored on {n_scored} others."
         )
 
         self._edges = np.cumsum([0, *(len(episode.trace) for episode in watched)])

@@ -1,13 +1,15 @@
-"""What a meter's readings still give away: mutual information, visible switching events, and an attack."""
+"""What a meter's readings still give away: the leak, and beside it mutual information and visible appliances."""
 
 import hashlib
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from threadpoolctl import threadpool_limits
 
 from ..data.home import APPLIANCES
 from ..envs.episodes import Episodes
@@ -15,102 +17,158 @@ from ..envs.trajectories import Trajectories
 from ..problem import Floats, Ints
 from ..scoring.checks import check_split_is_named, name_of
 from ..scoring.playing import play, play_instead
-from ..scoring.yardstick import yardstick_of
-from .appliances import Attack, NoAttackError
+from ..scoring.yardstick import best_plans, yardstick_of
+from .appliances import Attack
+from .days import Days, NoAttackError
+from .leak import KNOWLEDGE, LEAK_COLUMNS, LEARNER, Contest, check_attackers
+from .learning import EVENT_KW
+from .replaying import Replay
 
 N_BINS = 20
-EVENT_KW = 0.25
 NO_BATTERY, ORACLE, CLOCK_ONLY = "no battery", "oracle (foresight)", "time of day only"
 AUC_COLUMNS = {appliance: f"{appliance}_auc" for appliance in APPLIANCES}
 _METER_DECIMALS = 3  # a meter shows whole watts, and so hides the rounding of floats
 _SHUFFLED_SAMPLES = 400_000
 
-Measures = dict[str, float]
+# A row of the table. Where the leak was measured, "rebuilt_kw" holds the winner's guess for the scored slots.
+Measures = dict[str, Any]
 
 
-@dataclass(frozen=True, eq=False)
+def _of_agent(column: str) -> Any:
+    return property(lambda self: self.table.iloc[1:2].to_dict("records")[0].get(column, math.nan))
+
+
+@dataclass(frozen=True, eq=False, repr=False)
 class Privacy:
-    """Privacy measures beside their references. Lower is more private in every column.
+    """Privacy measures beside their references. Lower is more private. `docs/privacy.md` defines each.
 
     Attributes:
-        table: a row for no battery, each agent, the oracle, and an observer who knows only the time of day.
-            `level_bits` and `step_bits` are the mutual information between demand and draw, and between their
-            steps. `events_visible` is a share. `kitchen_auc`, `laundry_auc` and `heating_auc` are the attack's
-            areas under the ROC curve, where 0.5 is guessing. They and the last row need sub-meters.
-        note: which days the attack used, or why it was skipped.
+        table: a row for no battery, each agent and the oracle; with sub-meters, also for an observer who knows only the
+            time of day. The attributes below are the first agent's cells.
+        note: which days the attacks used, or why one was skipped.
+        leak: 0 if the readings add nothing to the clock and prices, 1 if they give the demand away; NaN if unmeasured.
+        bits_per_day: the length of a day's readings under a code, which no attacker can learn more than.
+        events_found, events_by_clock: the share of switching events that the attacker finds, and the clock alone.
+        attacker: the one that won. `assumed` says what it knew, and `why_no_replay` why it was not replay.
+        foresight: as in a `Result`.
     """
 
     table: pd.DataFrame
     note: str
+    leak, bits_per_day, events_found = _of_agent("leak"), _of_agent("bits_per_day"), _of_agent("events_found")
+    events_by_clock, attacker = _of_agent("events_by_clock"), _of_agent("attacker")
+    why_no_replay, foresight = _of_agent("why_no_replay"), _of_agent("foresight")
+
+    @property
+    def leak_interval(self) -> tuple[float, float]:
+        """The leak's 95% interval."""
+        return float(self.table["leak_low"].iloc[1]), float(self.table["leak_high"].iloc[1])
+
+    @property
+    def assumed(self) -> str:
+        return self.attacker and KNOWLEDGE.get(self.attacker, KNOWLEDGE[LEARNER])
 
     @property
     def has_attack(self) -> bool:
+        """Whether the table has the columns that need sub-meters."""
         return set(AUC_COLUMNS.values()) <= set(self.table.columns)
 
     def to_dict(self) -> dict[str, Any]:
         return {"rows": self.table.reset_index().to_dict("records"), "note": self.note}
 
     def __repr__(self) -> str:
-        return f"{self.table.to_string(float_format='{:.3f}'.format, na_rep='', index_names=False)}\n{self.note}"
+        table = self.table.filter([*LEAK_COLUMNS[:-1], "foresight"]).drop(CLOCK_ONLY, errors="ignore")
+        return f"{table.to_string(float_format='{:.3f}'.format, na_rep='', index_names=False)}\n{self.note}"
 
 
-def measure_privacy(agent: Any, env: Any) -> Privacy:
+def measure_privacy(agent: Any, env: Any, *, attackers: Sequence[Any] = ()) -> Privacy:
     """Play every episode of `env`, and measure what the meter's readings give away.
 
     Args:
         agent: as for `evaluate`.
-        env: from `gym.make`. The attacker learns from the agent's readings on the training split. If `env` has
-            wrappers, or holds training days, it learns from the first 60% of the episodes of `env` instead.
+        env: from `gym.make`. Attackers learn from the agent's readings on earlier days, played through its wrappers.
+        attackers: your own, which compete with the built-in ones. Each has `fit(readings, truth)`, which gets two
+            DataFrames with a row for each slot, and `predict(readings)`, which returns the demand in kW for each row.
     """
+    check_attackers(attackers)
     played = play(agent, env)
     check_split_is_named(played.episodes)
-    gauge = PrivacyGauge(played.episodes)
+    gauge = PrivacyGauge(played.episodes, attackers)
     return gauge.beside_references([(name_of(agent), gauge.watch(agent, played, env))])
 
 
 class PrivacyGauge:
-    """Measures any number of policies on one task's episodes."""
+    """Measures any number of policies on one task's episodes. With `leak=False` a row skips the slow attackers."""
 
-    def __init__(self, episodes: Episodes, own_days: bool = False) -> None:
-        self._episodes, self._attack = episodes, None
-        self._known: dict[bytes, Measures] = {}
+    def __init__(self, episodes: Episodes, attackers: Sequence[Any] = ()) -> None:
+        self._episodes, self._attack, self._contest = episodes, None, None
+        self._known: dict[tuple[bytes, bool], Measures] = {}
         try:
-            self._attack = Attack(episodes, own_days)
-            self._note = self._attack.description
+            with threadpool_limits(1):
+                self._contest = Contest(Days(episodes), attackers)
+            self._note = self._contest.days.description
         except NoAttackError as error:
-            self._note = f"The attack was skipped: {error}."
+            self._note = f"The leak was not measured: {error}."
+        try:
+            self._attack = Attack(episodes)
+            self._note += f" {self._attack.description}"
+        except NoAttackError as error:
+            self._note += f" The attack on appliances was skipped: {error}."
 
-    def watch(self, agent: Any, played: Trajectories, env: Any = None) -> Measures:
+    def watch(self, agent: Any, played: Trajectories, env: Any = None, leak: bool = True) -> Measures:
         """The measures of an agent that played these episodes, under any observation."""
-        own = played.episodes
-        return self._measure(played.draws_kw, lambda _: play_instead(agent, env or own, own.training()).draws_kw)
+        own, env = played.episodes, played.episodes if env is None else env
+        measures = self._measure(
+            played.draws_kw,
+            lambda split: play_instead(agent, env, own.replace(split=split)).draws_kw,
+            leak,
+            partial(Replay, agent, env, own),
+        )
+        return measures | {"foresight": played.foresight}
 
-    def beside_references(self, agents: Iterable[tuple[str, Measures]]) -> Privacy:
-        rows = [
-            (NO_BATTERY, self._measure(_demands_kw(self._episodes), _demands_kw)),
-            *agents,
-            (ORACLE, self._measure(_oracle_draws_kw(self._episodes), _oracle_draws_kw)),
-        ]
+    def beside_references(self, agents: Iterable[tuple[str, Measures]], leak: bool = True) -> Privacy:
+        """`leak` is whether to measure the oracle's."""
+        own = self._episodes
+        bare = self._measure(_demands_kw(own), lambda split: _demands_kw(own.replace(split=split)), True)
+        best = self._measure(
+            [plan.grid_kw for plan in yardstick_of(own).oracle],
+            lambda split: [plan.grid_kw for plan in best_plans(own.replace(split=split))],
+            leak,
+        )
+        rows = [(NO_BATTERY, bare | {"foresight": False}), *agents, (ORACLE, best | {"foresight": True})]
         if self._attack:
-            rows.append((CLOCK_ONLY, _as_columns(self._attack.aucs(None))))
+            found = self._contest.events_by_clock if self._contest else math.nan
+            rows.append(
+                (CLOCK_ONLY, _as_columns(self._attack.aucs(None)) | {"events_found": found, "foresight": False})
+            )
         names, measures = zip(*rows, strict=True)
-        return Privacy(pd.DataFrame(list(measures), pd.Index(names, name="name")), self._note)
+        columns = ["level_bits", "step_bits", "events_visible", *(AUC_COLUMNS.values() if self._attack else ())]
+        table = pd.DataFrame(list(measures), pd.Index(names, name="name"), [*columns, *LEAK_COLUMNS, "foresight"])
+        texts = {name: table[name].astype(object).where(table[name].notna(), "") for name in LEAK_COLUMNS[-2:]}
+        return Privacy(table.assign(**texts), self._note)
 
-    def _measure(self, draws_kw: list[Floats], draws_on: Callable[[Episodes], list[Floats]]) -> Measures:
-        readings_kw = _as_metered(draws_kw)
+    def _measure(
+        self, draws_kw: list[Floats], draws_on: Callable[[str], list[Floats]], leak: bool, replay: Any = None
+    ) -> Measures:
+        readings_kw, draws_on = _as_metered(draws_kw), cache(draws_on)
         # Many rules draw the same under either observation, and idle draws what no battery does.
-        key = hashlib.sha256(readings_kw.tobytes()).digest()
+        key = hashlib.sha256(readings_kw.tobytes()).digest(), leak
         if key not in self._known:
             demands_kw = _demands_kw(self._episodes)
             steps_kw = _steps_kw(demands_kw), _steps_kw(draws_kw)
-            measures = {
+            measures: Measures = {
                 "level_bits": mutual_information_bits(_as_metered(demands_kw), readings_kw),
                 "step_bits": mutual_information_bits(*steps_kw),
                 "events_visible": visible_share(*steps_kw),
             }
             if self._attack:
-                earlier_kw = draws_on(self._attack.training) if self._attack.training else []
+                earlier_kw = draws_on("train") if self._attack.training else []
                 measures |= _as_columns(self._attack.aucs(_as_metered([*earlier_kw, readings_kw])))
+            if self._contest and leak:
+                earlier_kw = [each for part in self._contest.days.parts[:-1] for each in draws_on(part.task.split)]
+                # On tables this small, threads only wait for each other.
+                with threadpool_limits(1):
+                    measures |= self._contest.measure(_as_metered([*earlier_kw, readings_kw]), replay)
             self._known[key] = measures
         return self._known[key]
 
@@ -158,10 +216,6 @@ def _steps_kw(episodes_kw: list[Floats]) -> Floats:
 
 def _demands_kw(episodes: Episodes) -> list[Floats]:
     return [trace.net_kw for trace in episodes.traces]
-
-
-def _oracle_draws_kw(episodes: Episodes) -> list[Floats]:
-    return [plan.grid_kw for plan in yardstick_of(episodes).oracle]
 
 
 def _as_columns(areas: Measures) -> Measures:

@@ -1,35 +1,88 @@
-"""The privacy measures as a table and in words."""
+"""The privacy measures as tables, in words and as a picture."""
 
-import math
+import pandas as pd
+from matplotlib.figure import Figure
 
-from ..privacy.measuring import AUC_COLUMNS, EVENT_KW, Privacy
-from .tables import Rows, aligned
+from ..envs.describing import describe
+from ..envs.episodes import Episodes
+from ..privacy.leak import KNOWLEDGE, REPLAY
+from ..privacy.learning import EVENT_KW
+from ..privacy.measuring import AUC_COLUMNS, ORACLE, Privacy
+from .style import BLUE, GREY, literal
+from .tables import Rows, aligned, number, span
 
-_HEADERS = {
-    "level_bits": "levels (bits)",
-    "step_bits": "steps (bits)",
-    "events_visible": "events visible",
-    **{column: f"{appliance} (AUC)" for appliance, column in AUC_COLUMNS.items()},
-}
+_DETAILS = {"level_bits": "levels (bits)", "step_bits": "steps (bits)", "events_visible": "events visible"}
+_DETAILS |= {column: f"{appliance} (AUC)" for appliance, column in AUC_COLUMNS.items()}
 
 
 def privacy_rows(privacy: Privacy) -> Rows:
-    def cell(column: str, value: float) -> str:
-        return "" if math.isnan(value) else format(value, ".1%" if column == "events_visible" else ".3f")
-
-    rows = [[str(name), *(cell(*item) for item in row.items())] for name, row in privacy.table.iterrows()]
-    return [["privacy", *(_HEADERS[column] for column in privacy.table.columns)], *rows]
+    """The headline measures, for the rows that have them."""
+    rows = [["privacy", "leak", "95% interval", "bits a day", "events found", "attacker"]]
+    for name, row in privacy.table.dropna(subset="leak").iterrows():
+        figures = [number(row["leak"]), span(row["leak_low"], row["leak_high"]), number(row["bits_per_day"], ".0f")]
+        rows.append([_marked(name, row), *figures, number(row["events_found"], ".0%"), row["attacker"]])
+    return rows
 
 
 def privacy_notes(privacy: Privacy) -> list[str]:
+    table = privacy.table
+    if table["leak"].isna().all():
+        return [privacy.note]
+    by_clock = number(table["events_by_clock"].max(), ".0%")
+    reasons = table[table["why_no_replay"] != ""].groupby("why_no_replay", sort=False).groups
+    return [
+        "A leak of 0 means that the meter adds nothing to the clock and prices, and 1 that it gives the demand away.",
+        "A better attacker can only raise it. No attacker can learn more than the bits a day.",
+        *[f"An event is a step in demand of {EVENT_KW:g} kW or more. The clock alone finds {by_clock} of them."]
+        * int(table["events_by_clock"].notna().any()),
+        privacy.note,
+        *[KNOWLEDGE[REPLAY]] * int((table["attacker"] == REPLAY).any()),
+        *(f"Replay was not used on {', '.join(names)}: {reason}." for reason, names in reasons.items()),
+    ]
+
+
+def detail_rows(privacy: Privacy) -> Rows:
+    formats = {column: ".1%" if column == "events_visible" else ".3f" for column in _DETAILS if column in privacy.table}
+    rows = [
+        [_marked(name, row), *("" if pd.isna(row[key]) else format(row[key], spec) for key, spec in formats.items())]
+        for name, row in privacy.table.iterrows()
+    ]
+    return [["other measures", *(_DETAILS[column] for column in formats)], *rows]
+
+
+def detail_notes(privacy: Privacy) -> list[str]:
     attack = "AUC is how well a classifier tells from the meter when an appliance runs: 0.5 is guessing, 1 is certain."
     return [
-        "Lower is more private. Bits are the mutual information between demand and draw, and between their steps.",
-        f"An event is a step in demand of {EVENT_KW:g} kW or more; it is visible if the draw steps that far with it.",
-        *([attack] if privacy.has_attack else []),
-        privacy.note,
+        "Levels and steps are the mutual information between demand and draw. An event is visible if the draw steps as "
+        "far with it. These compare slot with slot, so a low value does not show that anything is hidden.",
+        *[attack] * privacy.has_attack,
     ]
 
 
 def privacy_text(privacy: Privacy) -> str:
-    return "\n".join([aligned(privacy_rows(privacy)), *privacy_notes(privacy)])
+    headline = [aligned(privacy_rows(privacy))] * int(privacy.table["leak"].notna().any())
+    return "\n".join([*headline, *privacy_notes(privacy), "", aligned(detail_rows(privacy)), *detail_notes(privacy)])
+
+
+def plot_leaks(table: pd.DataFrame, episodes: Episodes) -> Figure:
+    """The leak of each `agent` against its `score` and its yearly `saving`."""
+    figure, table = Figure(figsize=(11, 5.2), layout="constrained"), table.sort_values("leak", ascending=False)
+    money = f"saving in a year ({literal(episodes.timeline.currency or 'currency units')})"
+    labels = {"score": "score (0 = no battery, 1 = offline optimum)", "saving": money}
+    for axes, (column, label) in zip(figure.subplots(1, 2, sharey=True), labels.items(), strict=True):
+        axes.vlines(table[column], table["leak_low"], table["leak_high"], color=BLUE)
+        axes.plot(table[column], table["leak"], "o", color=BLUE)
+        height = 1.08
+        for name, row in table.iterrows():  # the names stand in a column at the side, so that none covers another
+            height, line = min(height - 0.045, row["leak"]), {"arrowstyle": "-", "color": GREY, "linewidth": 0.5}
+            text, where = literal(_marked(row["agent"], row) if name != ORACLE else name), axes.get_yaxis_transform()
+            axes.annotate(text, (row[column], row["leak"]), (1.02, height), "data", where, line, va="center", zorder=0)
+        axes.set(xlabel=label, ylim=(0, 1.05))
+        axes.spines[["top", "right"]].set_visible(False)
+    figure.supylabel("leak, with its 95% interval (lower is more private)", fontsize=10)
+    figure.suptitle(literal(describe(episodes)), fontsize=10, wrap=True)
+    return figure
+
+
+def _marked(name: object, row: pd.Series) -> str:
+    return f"{name} (foresight)" if row["foresight"] is True and name != ORACLE else str(name)

@@ -86,9 +86,11 @@ class Player:
                 undo.callback(saved_generators())
             yield
 
-    def predict(self, observations: np.ndarray, state: Any = None) -> tuple[Any, Any]:
+    def predict(self, observations: np.ndarray, state: Any = None, starting: bool | None = None) -> tuple[Any, Any]:
         """The actions for a batch of the bare env's observations."""
-        return self._act(_normalized(observations, self.stack.normalizers), state, state is None)
+        return self._act(
+            _normalized(observations, self.stack.normalizers), state, state is None if starting is None else starting
+        )
 
     def episode(self, episodes: Episodes, index: int, before_step: Callable[[int], None] | None = None) -> Floats:
         """Play one episode, and return its draws. `before_step` is told each slot, once its action is chosen."""

@@ -97,7 +97,7 @@ def test_the_privacy_table_still_matches(command):
     table = table_under("Findings", "docs/privacy.md")
     for row in command("evaluate", "best-effort", "--privacy", "--json")["privacy"]["rows"]:
         stated = [float(cell.rstrip("%")) / (100 if "%" in cell else 1) for cell in table[row.pop("name")] if cell]
-        assert stated == pytest.approx([value for value in row.values() if value is not None], abs=0.005)
+        assert stated == pytest.approx([value for value in [*row.values()][:6] if value is not None], abs=0.005)
 
 
 def test_the_readme_repeats_the_benchmark():

@@ -14,9 +14,9 @@ import pandas as pd
 from ..data.safe_writing import write_csv, write_figure, write_json, write_text
 from ..envs.describing import describe
 from ..envs.episodes import Episodes
-from ..privacy.measuring import Measures, Privacy, PrivacyGauge
+from ..privacy.measuring import NO_BATTERY, ORACLE, Measures, Privacy, PrivacyGauge
 from ..reports.figures import plot_scores
-from ..reports.privacy import privacy_notes, privacy_rows
+from ..reports.privacy import detail_notes, detail_rows, plot_leaks, privacy_notes, privacy_rows
 from ..reports.tables import benchmark_rows, comparison_rows, markdown, markdown_text
 from ..scoring.evaluation import FIGURES, Result
 from ..scoring.playing import Progress
@@ -112,11 +112,21 @@ def benchmark(
 
 def _privacy(gauge: PrivacyGauge, entries: list[Entry]) -> Privacy:
     """A row for each entry, with the mean over its seeds. Idle is there already, as "no battery"."""
-    return gauge.beside_references(
-        (f"{entry.agent} ({entry.observation})", pd.DataFrame(entry.privacy).mean().to_dict())
-        for entry in entries
-        if entry.agent != "idle"
-    )
+    rows = []
+    for entry in (entry for entry in entries if entry.agent != "idle"):
+        worst = max(entry.privacy, key=lambda each: (bool(each["foresight"]), each.get("leak", 0)))
+        means = pd.DataFrame(entry.privacy).select_dtypes(float).mean().to_dict()
+        rows.append((f"{entry.agent} ({entry.observation})", worst | means))
+    return gauge.beside_references(rows)
+
+
+def _leaks(scored: Benchmark, privacy: Privacy) -> pd.DataFrame:
+    """Each agent under its last observation, and the oracle: the leak, the score and the money saved in a year."""
+    means, rows = scored.entries[0].results[0].table, scored.table.drop_duplicates("agent", keep="last")
+    rows = rows.set_axis((rows["agent"] + " (" + rows["observation"] + ")").where(rows["agent"] != "idle", NO_BATTERY))
+    rows = pd.concat([rows.replace({"agent": {"idle": NO_BATTERY}}), means.loc[["oracle"]].set_axis([ORACLE])])
+    saving = 365 * (means.loc["idle", "money_per_day"] - rows["money_per_day"])
+    return privacy.table.assign(agent=rows["agent"].fillna(ORACLE), score=rows["score"], saving=saving).loc[rows.index]
 
 
 def _entries(episodes: Episodes, extra_agents: list[str]) -> list[Entry]:
@@ -179,6 +189,9 @@ def write_benchmark(folder: Path, scored: Benchmark) -> None:
     if scored.privacy:
         write_csv(folder / "privacy.csv", scored.privacy.table.reset_index())
         tables += [markdown(privacy_rows(scored.privacy)), markdown_text(" ".join(privacy_notes(scored.privacy)))]
+        tables += [markdown(detail_rows(scored.privacy)), markdown_text(" ".join(detail_notes(scored.privacy)))]
+        if scored.privacy.table["leak"].notna().any():
+            write_figure(folder / "privacy.png", plot_leaks(_leaks(scored, scored.privacy), scored.episodes))
     paragraphs = [markdown_text(describe(scored.episodes)), *tables, *map(markdown_text, scored.notes)]
     write_text(folder / "benchmark.md", "\n\n".join(paragraphs) + "\n")
     write_figure(folder / "benchmark.png", plot_scores(scored.table, describe(scored.episodes)))

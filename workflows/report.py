@@ -92,7 +92,7 @@ def gather_findings(episodes: Episodes, runs: dict[str, Run], progress: Progress
         rows[name] = _score_row(result, own_episodes.task.observation)
         if yardstick.is_defined:
             regrets[name] = result.regret_by_hour.to_numpy()
-        measures[name] = gauge.watch(agent, played[name])
+        measures[name] = gauge.watch(agent, played[name], leak=False)
         if episodes.task.split != "test" or not n_seen(agent.seen_days(), own_episodes):  # else it cannot headline
             validation_returns[name] = returns_of(agent, own_episodes.replace(split="validation")).sum()
     if progress:
@@ -110,7 +110,7 @@ def gather_findings(episodes: Episodes, runs: dict[str, Run], progress: Progress
         frontier=_frontier(episodes),
         played=played,
         regret_by_hour=regrets,
-        privacy=gauge.beside_references(measures.items()),
+        privacy=gauge.beside_references(measures.items(), leak=False),
         sizes=_sizes(episodes, played.get(SIZING_AGENT)),
         curves=_curves(folders, notes),
         notes=notes,

@@ -14,7 +14,7 @@ from ...data.safe_writing import to_json
 from ...envs.describing import describe
 from ...privacy.measuring import ORACLE
 from ...scoring.yardstick import UNDEFINED
-from ..privacy import privacy_notes, privacy_rows
+from ..privacy import detail_notes, detail_rows
 from ..style import BLACK, BLUE, GREY, VERMILION, minor_unit
 from ..tables import Rows, number, span
 from . import figures
@@ -100,8 +100,8 @@ def _bound(findings: Findings) -> str:
 def _privacy(findings: Findings) -> str:
     privacy = findings.privacy
     plot = _plot("attack", figures.attack_figure(findings), "The attack's success") if privacy.has_attack else ""
-    notes = " ".join(filter(None, [*privacy_notes(privacy), findings.shortfall]))
-    header, *rows = privacy_rows(privacy)
+    notes = " ".join(filter(None, [*detail_notes(privacy), privacy.note, findings.shortfall]))
+    header, *rows = detail_rows(privacy)
     return _paragraphs(notes) + plot + _table([["controller", *header[1:]], *rows], findings.headline)
 
 

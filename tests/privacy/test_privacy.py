@@ -87,18 +87,22 @@ def test_training_days_are_split_for_the_attacker():
     assert "first 10 of these days and is scored on the other 8" in note
 
 
-def test_without_sub_meters_the_attack_is_skipped_with_the_reason():
+def test_without_sub_meters_the_attack_on_appliances_is_skipped_with_the_reason():
     env = make(load=noisy_load(), split="test")
     privacy = mg.measure_privacy(mg.load_agent("constant", env), env)
-    assert list(privacy.table.columns) == ["level_bits", "step_bits", "events_visible"]
+    assert not privacy.has_attack
+    assert list(privacy.table.index) == ["no battery", "constant", "oracle (foresight)"]
     assert "no sub-meters" in privacy.note
+    assert 0 < privacy.events_by_clock < privacy.events_found
 
 
+@pytest.mark.slow
 def test_evaluate_and_benchmark_print_the_same_measures(command, tmp_path):
-    alone = command("evaluate", "constant", "--privacy", "--json", *MONTH_FLAGS)["privacy"]["rows"]
+    flags = ["--privacy", "--step-minutes", 120, *MONTH_FLAGS]
+    alone = command("evaluate", "constant", "--json", *flags)["privacy"]["rows"]
     assert [row["name"] for row in alone] == ["no battery", "constant", "oracle (foresight)", "time of day only"]
-    printed = command("benchmark", "--privacy", "--out", tmp_path, *MONTH_FLAGS)
-    (line,) = (line for line in printed.splitlines() if line.startswith("constant (basic)"))
-    assert line.split()[2] == f"{alone[1]['level_bits']:.3f}"
-    assert line.split()[5] == f"{alone[1]['kitchen_auc']:.3f}"
-    assert "kitchen (AUC)" in command("evaluate", "idle", "--privacy", *MONTH_FLAGS)
+    printed = command("benchmark", "--out", tmp_path, *flags)
+    headline, details = (line.split() for line in printed.splitlines() if line.startswith("constant (basic)"))
+    assert headline[2] == f"{alone[1]['leak']:.3f}"
+    assert (details[2], details[5]) == (f"{alone[1]['level_bits']:.3f}", f"{alone[1]['kitchen_auc']:.3f}")
+    assert (tmp_path / "privacy.png").stat().st_size > 10_000

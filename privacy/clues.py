@@ -1,0 +1,85 @@
+"""What the learning attacker looks at. Each function gives columns, with a value for each of the `slots`."""
+
+import math
+from collections.abc import Iterator
+from fractions import Fraction
+
+import numpy as np
+import pandas as pd
+from scipy import fft, signal
+
+from ..problem import Floats, Ints
+from .days import Days
+
+_LONGEST_DELAY_HOURS = 8 * 24
+_SPECTRUM_SIZE = 2**17
+
+
+def shifted(days: Days, values: Floats, slots: Ints, lead: int) -> Floats:
+    """The value `lead` slots later, or 0 outside the episode."""
+    at = slots + lead
+    return np.where((at >= days.first[slots]) & (at < days.end[slots]), values.take(at, mode="clip"), 0)
+
+
+def surroundings(days: Days, values: Floats, slots: Ints, widths: set[int]) -> Iterator[Floats]:
+    """Means before and after each slot, over the episode so far and as a whole, and over neighbouring episodes."""
+    first, end, sums = days.first[slots], days.end[slots], np.concatenate([[0.0], values.cumsum()])
+    windows = [(slots + 1 - width, slots + 1) for width in sorted(widths)]
+    windows += [(slots, slots + width) for width in sorted(widths)] + [(first, slots + 1), (slots, end), (first, end)]
+    for start, stop in windows:
+        start, stop = np.maximum(start, first), np.minimum(stop, end)
+        yield (sums[stop] - sums[start]) / (stop - start)
+    means = pd.Series(np.diff(sums[days.edges]) / np.diff(days.edges)).groupby(days.home[days.edges[:-1]])
+    yield means.rolling(7, min_periods=1, center=True).mean().droplevel(0).sort_index().to_numpy()[days.episode[slots]]
+
+
+def plateaus(days: Days, values: Floats, slots: Ints, least_change: float) -> Iterator[Floats]:
+    """Where each slot lies between two changes, and the changes and lengths of the plateaus around it.
+
+    A plateau often runs from a full battery to an empty one, so its length tells how far the demand lay from it.
+    """
+    steps = days.steps(values)
+    begins = (np.abs(steps) > least_change) | (days.first == np.arange(values.size))
+    starts, own = np.append(np.flatnonzero(begins), values.size), begins.cumsum()[slots] - 1
+    yield from (1 / (1 + slots - starts[own]), 1 / (starts[own + 1] - slots))
+    yield from (np.log(np.diff(starts)).take(own + lead, mode="clip") for lead in (-1, 0, 1))
+    yield from (steps[starts[:-1]].take(own + lead, mode="clip") for lead in (-1, 0, 1, 2))
+
+
+def delays(days: Days, values: Floats) -> list[int]:
+    """The leads, of up to a week, at which these values step most clearly with the known demand."""
+    steps = days.steps(np.nan_to_num(days.known_kw) / days.unit_kw)
+    most = min(int(_LONGEST_DELAY_HOURS / days.seen["hours"].mean()), values.size - 1)
+    echoes = np.abs(signal.correlate(days.steps(values), steps, method="fft")[values.size - 1 - most :][: 2 * most + 1])
+    return [int(at) - most for at in np.argsort(-echoes)[:3] if echoes[at] > echoes.max() / 3]
+
+
+def digits(days: Days, watts: Ints, slots: Ints, unexplained: Floats, leads: list[int]) -> list[Floats]:
+    """The readings, or their steps, modulo the period at which they best follow what is `unexplained` in the slots.
+
+    Summing that by reading and taking the spectrum tries every period at once. The columns cover all slots.
+    """
+    found = []
+    for series in (watts, days.steps(watts).astype(np.int64)):
+        for lead in leads:
+            readings = series.take(slots + lead, mode="clip") % _SPECTRUM_SIZE
+            # A reading that is very common would ring at every period.
+            sums = np.bincount(readings, unexplained) / np.sqrt(np.maximum(np.bincount(readings) / slots.size * 200, 1))
+            power = np.abs(fft.rfft(sums.astype(np.float32), _SPECTRUM_SIZE)[_SPECTRUM_SIZE // 2500 :]) ** 2
+            found.append((power.max() / max(power.mean(), 1e-9), power.max(), power.argmax(), lead, series))
+    clear = sorted((each for each in found if each[0] > 15), key=lambda each: -each[1])
+    columns = []
+    for _, _, peak, lead, series in clear[:2]:
+        frequency = (int(peak) + _SPECTRUM_SIZE // 2500) / _SPECTRUM_SIZE
+        # The peak may be a harmonic of the true period, which is likely to be a round number of watts.
+        periods = {Fraction(frequency).limit_denominator(most).denominator for most in (30, 128, 300, 1024)}
+        rounded = {round(times / frequency, place) for times in (1, 2, 3) for place in (-1, 0)}
+        for period in sorted(each for each in {*periods, *rounded, 1 / frequency, 2 / frequency} if each > 1):
+            columns.append(np.roll(series, -lead) % period / period)
+            if period == round(1 / frequency):  # a code may also lie on both sides of a multiple
+                columns.append((columns[-1] + 0.5) % 1)
+    return columns
+
+
+def widths_of(days: Days, hours: tuple[float, ...]) -> set[int]:
+    return {max(2, math.ceil(each / days.seen["hours"].median())) for each in hours}
