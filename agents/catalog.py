@@ -21,23 +21,28 @@ _FITTED = {
     "lyapunov": ("rules", "Lyapunov"),
     "sdp": ("dynamic", "Sdp"),
     "mpc": ("mpc", "Mpc"),
+    "hold": ("hold", "Hold"),
     "causal-optimum": ("dynamic", "CausalOptimum"),
 }
 BUILT_IN = ("random", *_FITTED, "pretrained")
 PRETRAINED_FOLDER = Path(__file__).parent / "pretrained"
 
 
-def load_agent(name: str | os.PathLike[str], env: Any, *, seed: int = 0) -> Agent:
+def load_agent(name: str | os.PathLike[str], env: Any, *, seed: int = 0, changes_per_day: float | None = None) -> Agent:
     """Make a built-in agent for the task that `env` holds, or load a trained one.
 
     Args:
         name: a built-in name, or a run folder that `metergym train` wrote.
         env: any split of the task. Built-in agents are fitted on its training split only.
         seed: for `random`. The others have no randomness.
+        changes_per_day: for `hold`, how often it should change the draw. Fewer changes hide more and save less.
 
     A trained policy warns when the task is not the one that it was trained for.
     """
     episodes, seed = episodes_of(env), check_integer("seed", seed, 0)
+    options = {} if changes_per_day is None else {"changes_per_day": changes_per_day}
+    if options and name != "hold":
+        raise ValueError(f"changes_per_day={changes_per_day!r} is for the agent 'hold' only; got {str(name)!r}")
     if name == "random":
         return Random(env, seed)
     if name == "pretrained":
@@ -46,7 +51,7 @@ def load_agent(name: str | os.PathLike[str], env: Any, *, seed: int = 0) -> Agen
         )
     if isinstance(name, str) and name in _FITTED:
         module, class_name = _FITTED[name]
-        return getattr(import_module(f".{module}", __package__), class_name)(env)
+        return getattr(import_module(f".{module}", __package__), class_name)(env, **options)
     if not isinstance(name, str | os.PathLike) or not Path(name).is_dir():
         raise ValueError(f"unknown agent {str(name)!r}: it must be a run folder or one of {', '.join(BUILT_IN)}")
     return Run.read(Path(name)).agent(env, Path(name).resolve().name)

@@ -20,7 +20,8 @@ def built_in_for(episodes: Episodes) -> list[str]:
     """The built-in agents that a comparison on this task shows, simplest first."""
     if episodes.task.ranges:  # the rules and sdp would have to be fitted again for every episode
         return ["idle", "random", "constant", "mpc"]
-    names = ["idle", "random", "constant", "best-effort", "nill", "stepping", "lyapunov", "sdp", "mpc", "pretrained"]
+    names = ["idle", "random", "constant", "best-effort", "nill", "stepping", "lyapunov", "hold", "sdp", "mpc"]
+    names += ["pretrained"]
     return [*names, "causal-optimum"] if has_causal_optimum(episodes) else names
 
 
