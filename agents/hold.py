@@ -19,7 +19,8 @@ from .level_values import LevelValues, Moves
 from .training_data import TrainingData
 
 USUAL_PRICE_HOURS = 0.5  # where a task has no change cost, a change is priced as this long at a typical objective
-CAUTION = 1.25  # a change is priced this much above the task's own cost, because it also tells on the home
+# A change made while demand is high gives that demand away. Each typical demand above the first adds this to its price.
+TELLING = 0.35
 LADDER = np.array([*range(11), 12, 14, 17, 20, 24, 32, 48, 96])  # the levels, in quarters of the typical demand
 AHEAD_HOURS = 24 * np.linspace(0, 1, 13) ** 2  # the edges of the forecast's windows
 BLOCK_HOURS = 0.25  # shorter slots are planned for in blocks of this length
@@ -52,7 +53,7 @@ class Hold(Agent):
         seen = self._scales.decode(data.observations, training.observation_names)
         paths = self._paths(data, seen, training.lengths)
         unit = typical_kw * (self.theta * typical_kw + (1 - self.theta) * self._scales.typical_price / 10)
-        price = CAUTION * own.change_cost * self.step_hours or USUAL_PRICE_HOURS * unit
+        price = own.change_cost * self.step_hours or USUAL_PRICE_HOURS * unit
         if self._asked and np.ptp(data.net_kw):
             self._tune(lambda price: LevelValues(paths, self._planned, price, unit), unit, data, seen, training.lengths)
             return
@@ -136,7 +137,8 @@ class Hold(Agent):
         squares = np.prod(demand[:, np.triu_indices(4)], axis=1)
         price_rise = np.tanh(outlook[:, 4] / self._scales.typical_price)
         features = np.column_stack([np.ones(len(demand)), demand, squares, demand**3, price_rise])
-        return Moves(features, slot.hours * objective, after_kwh - start_kwh, fails)
+        dearness = 1 + TELLING * np.maximum(net_kw / typical_kw - 1, 0)
+        return Moves(features, slot.hours * objective, after_kwh - start_kwh, fails, dearness)
 
     def _paths(self, data: TrainingData, seen: Situation, lengths: Ints) -> list[Moves]:
         """Many paths through the training days, up to two days long, block by block from the last to the first."""
