@@ -44,15 +44,15 @@ def _setting(text: str) -> tuple[str, Any]:
 
 
 def run(args: argparse.Namespace) -> int:
-    from ..agents.learners.recipe import Recipe
+    from ..agents.learners.recipe import Recipe, is_held
     from ..workflows.train import train
     from .evaluate import print_scores
     from .main import INTERRUPTED
 
     changes = dict(args.set) | {name: getattr(args, name) for name in _SHORTCUTS if getattr(args, name) is not None}
-    recipe = Recipe.of(args.algo, args.seed, args.steps, changes)
+    env_id, keywords = args.env or STANDARD_ID, task_keywords(args)
+    recipe = Recipe.of(args.algo, args.seed, args.steps, changes, is_held(env_id, keywords))
     with progress_bar(f"training {recipe.algo}", "steps") as progress:
-        env_id, keywords = args.env or STANDARD_ID, task_keywords(args)
         trained = train(env_id, keywords, recipe, args.out, tensorboard=args.tensorboard, progress=progress)
     best = trained.record["best"]
     kept = f"the checkpoint at step {best['steps']:,} (validation score {best['validation_score']:.3f})"

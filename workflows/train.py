@@ -12,7 +12,7 @@ import pandas as pd
 
 from ..agents.generalist import agent_of
 from ..agents.learners import learner_for
-from ..agents.learners.recipe import Recipe
+from ..agents.learners.recipe import Recipe, is_held
 from ..agents.network import Policy
 from ..agents.rollout import returns_of
 from ..agents.runs import CURVE_FILE, Run, write_policy, write_record
@@ -52,7 +52,8 @@ def train(
     progress: Progress | None = None,
 ) -> Trained:
     """Write a run folder. All input is checked before anything is written."""
-    keywords = keywords | {"action": recipe.check_action(keywords.get("action"), PRESETS.get(env_id, {}).get("action"))}
+    preset = PRESETS.get(env_id, {}).get("action")
+    keywords = keywords | {"action": recipe.check_action(keywords.get("action"), preset, is_held(env_id, keywords))}
     if recipe.algo == "plan-gradient":
         keywords["observation"] = check_choice("observation", keywords.get("observation", "full"), ("extended", "full"))
     training = Episodes.of_id(env_id, **keywords, split="train")

@@ -6,12 +6,14 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Self
 
+from ...envs.registration import PRESETS
 from ...problem import check_choice, check_integer, check_number
 from ..network import Policy
 
 # A learner calls this often, with the steps done and a way to get its present policy.
 Report = Callable[[int, Callable[[], Policy]], None]
 TUNED: dict[str, dict[str, Any]] = tomllib.loads((Path(__file__).parent / "settings.toml").read_text(encoding="utf-8"))
+_HELD_TUNED = TUNED.pop("held")
 _ACTION_MODES = {
     "ppo": ("normalized", "discrete", "wide"),
     "sac": ("normalized", "wide"),
@@ -20,8 +22,13 @@ _ACTION_MODES = {
     "gradient": ("normalized", "grid_kw", "discrete", "wide"),
     "plan-gradient": ("normalized", "grid_kw", "discrete", "wide"),
 }
-_SHARES = ("gamma", "gae_lambda", "tau", "exploration_fraction", "exploration_final_eps")
+_SHARES = ("gamma", "gae_lambda", "tau", "exploration_fraction", "exploration_initial_eps", "exploration_final_eps")
 _LEAST = {"learning_starts": 0, "variants": 0, "swap_weeks": 0, "curve_points": 2, "batch_size": 2, "n_steps": 2}
+
+
+def is_held(env_id: str, keywords: dict[str, Any]) -> bool:
+    """Whether the task holds its draw to steps. Its keywords need not have been checked yet."""
+    return bool((PRESETS.get(str(env_id), {}) | keywords).get("draw_step_kw"))
 
 
 @dataclass(frozen=True)
@@ -34,21 +41,34 @@ class Recipe:
 
     @classmethod
     def of(
-        cls, algo: str = "ppo", seed: int = 0, steps: int | None = None, changes: dict[str, Any] | None = None
+        cls,
+        algo: str = "ppo",
+        seed: int = 0,
+        steps: int | None = None,
+        changes: dict[str, Any] | None = None,
+        held: bool = False,
     ) -> Self:
         """The algorithm's tuned settings, with the user's changes."""
         settings = dict(TUNED[check_choice("algo", algo, TUNED)])
+        if held:
+            if algo not in _HELD_TUNED:
+                raise ValueError(
+                    f"algo must be {' or '.join(map(repr, _HELD_TUNED))} on a task with a draw_step_kw; got {algo!r}, "
+                    "whose continuous action cannot say to keep the draw"
+                )
+            settings |= _HELD_TUNED[algo]
+            settings.pop("log_std_init", None)
         tuned_steps = settings.pop("steps")
         for name, value in (changes or {}).items():
             settings[name] = _like(settings[check_choice(f"each setting of {algo}", name, settings)], name, value)
         steps = check_integer("steps", tuned_steps if steps is None else steps, 1)
         return cls(algo, check_integer("seed", seed, 0, 2**31), steps, settings)
 
-    def check_action(self, action: str | None, preset: str | None = None) -> str:
+    def check_action(self, action: str | None, preset: str | None = None, held: bool = False) -> str:
         """The action mode to learn in: the user's, or the id's if the algorithm can use it, or else its usual one."""
-        modes = _ACTION_MODES[self.algo]
+        modes, where = (("discrete",), " on a held task") if held else (_ACTION_MODES[self.algo], "")
         if action is not None and action not in modes:
-            raise ValueError(f"action must be {' or '.join(map(repr, modes))} for {self.algo}; got {action!r}")
+            raise ValueError(f"action must be {' or '.join(map(repr, modes))} for {self.algo}{where}; got {action!r}")
         return action or (preset if preset in modes else modes[0])
 
 

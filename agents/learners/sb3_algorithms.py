@@ -4,7 +4,9 @@ from typing import Any
 
 import numpy as np
 import stable_baselines3 as sb3
+from gymnasium.spaces import Discrete
 from gymnasium.vector import VectorActionWrapper
+from gymnasium.wrappers.vector import TransformReward
 from stable_baselines3.common.logger import Logger, configure
 from stable_baselines3.common.noise import VectorizedActionNoise
 from torch import nn
@@ -46,6 +48,15 @@ def make_model(training: Episodes, recipe: Recipe) -> tuple[Any, Standardizer]:
     n_envs, first_rate = settings.pop("n_envs"), settings.pop("learning_rate")
     envs: Any = NetworkInputs(PrivacyCostVectorEnv(training, num_envs=n_envs))
     envs = OracleShaping(envs) if settings.pop("shaped") else envs
+    if (scale := settings.pop("reward_scale", None)) is not None:
+        envs = TransformReward(envs, lambda rewards: scale * rewards)
+    if "highest_draw" in settings:
+        highest_kw, choices_kw = (
+            settings.pop("highest_draw") * np.max(training.scales.typical_kw),
+            training.actions.choices,
+        )
+        envs.single_action_space = Discrete(min(2 + np.sum(choices_kw <= highest_kw), choices_kw.size))
+    keep_bias = settings.pop("keep_bias", 0.0)
     head = "argmax" if training.task.action == "discrete" else _ACTORS[recipe.algo][1]
     inputs = Standardizer.of(training.tables.observations, head, training.observation_names)
     if "action_noise" in settings:
@@ -64,6 +75,8 @@ def make_model(training: Episodes, recipe: Recipe) -> tuple[Any, Standardizer]:
         device="cpu",
         **settings,
     )
+    if keep_bias:
+        model.policy.action_net.bias.data[0] = keep_bias
     model.set_logger(configure(str(recipe.tensorboard), ["tensorboard"]) if recipe.tensorboard else Logger(None, []))
     return model, inputs
 
@@ -73,6 +86,12 @@ def policy_of(model: Any, inputs: Standardizer, training: Episodes) -> Policy:
     activation, _, modules = _ACTORS[type(model).__name__.lower()]
     linear = [module for module in modules(model.policy) if isinstance(module, nn.Linear)]
     layers = [(m.weight.detach().numpy().T[None].copy(), m.bias.detach().numpy()[None, None].copy()) for m in linear]
+    if inputs.head == "argmax":  # an action that the learner was not offered is never the best
+        (weights, biases), rest = (
+            layers[-1],
+            [(0, 0), (0, 0), (0, training.actions.choices.size - model.action_space.n)],
+        )
+        layers[-1] = np.pad(weights, rest), np.pad(biases, rest, constant_values=-1e30)
     return inputs.policy(layers, activation, training)
 
 

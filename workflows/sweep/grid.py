@@ -16,7 +16,7 @@ from pathlib import Path
 from typing import Any
 
 from ...agents import BUILT_IN
-from ...agents.learners.recipe import TUNED, Recipe
+from ...agents.learners.recipe import TUNED, Recipe, is_held
 from ...data.pools import in_folder, paths_in, with_paths
 from ...data.sources import source_paths
 from ...envs.episodes import Episodes
@@ -81,8 +81,9 @@ def read_grid(file: Path) -> Grid:
             name: _fixed_keywords(f"[homes.{name}]", home, axes)
             for name, home in _check_table("[homes]", tables.get("homes", {})).items()
         }
-        plans = _plans(agents, _check_table("[training]", tables.get("training", {})))
-        n_runs = sum(len(_seeds_of(agent, plan, seeds)) for agent, plan in plans.items())
+        training = _check_table("[training]", tables.get("training", {}))
+        plans = cache(lambda held: _plans(agents, training, held))  # a held task has settings of its own
+        n_runs = sum(len(_seeds_of(str(agent), seeds)) for agent in agents)
         if (n_cells := n_runs * math.prod(map(len, [homes or [""], *axes.values()]))) > MOST_CELLS:
             raise ValueError(f"the grid has {n_cells:,} cells, over the limit of {MOST_CELLS:,}; split it into several")
         digests: dict[str, str] = {}
@@ -105,14 +106,14 @@ def read_grid(file: Path) -> Grid:
             task = {"env": keywords.pop("env", STANDARD_ID), "keywords": keywords}
             names = [path.as_posix() for path in paths_in(keywords)]
             needed = {name: files[name] for name in names}
-            for agent, plan in plans.items():
-                for seed in _seeds_of(agent, plan, seeds):
+            for agent, plan in plans(is_held(task["env"], keywords)).items():
+                for seed in _seeds_of(agent, seeds):
                     cells.append(Cell({"agent": agent, "seed": seed, **place}, task | plan | {"seed": seed}, needed))
     return Grid(file, ["home"] * bool(homes) + list(axes), cells, digests)
 
 
-def _seeds_of(agent: str, plan: dict[str, Any], seeds: list[int]) -> Sequence[int | None]:
-    return seeds if "settings" in plan or agent == "random" else [None]
+def _seeds_of(agent: str, seeds: list[int]) -> Sequence[int | None]:
+    return seeds if agent not in BUILT_IN or agent == "random" else [None]
 
 
 def check_tasks(grid: Grid, cells: list[Cell]) -> list[str]:
@@ -165,7 +166,7 @@ def _fixed_keywords(where: str, table: Any, axes: Collection[str]) -> dict[str, 
     return table
 
 
-def _plans(agents: list[Any], training: dict[str, Any]) -> dict[str, dict[str, Any]]:
+def _plans(agents: list[Any], training: dict[str, Any], held: bool) -> dict[str, dict[str, Any]]:
     """What each agent of the grid stands for. A learner's settings are spelt out, so a change of defaults shows."""
     for name in training:
         if name in BUILT_IN:
@@ -179,7 +180,7 @@ def _plans(agents: list[Any], training: dict[str, Any]) -> dict[str, dict[str, A
             continue
         changes = dict(_check_table(f"[training.{name}]", training.get(name, {})))
         with _blaming(f"[training.{name}]"):
-            recipe = Recipe.of(changes.pop("algo", name), 0, changes.pop("steps", None), changes)
+            recipe = Recipe.of(changes.pop("algo", name), 0, changes.pop("steps", None), changes, held)
         plans[name] = {"agent": recipe.algo, "steps": recipe.steps, "settings": recipe.settings}
     return plans
 
