@@ -7,7 +7,7 @@ from ..data.safe_writing import check_writable, claim_file
 from .options import add_output_flags, add_task_flags, task_keywords
 from .output import note, note_data, print_json, progress_bar
 
-HELP = "Write one HTML page, which works offline, on what a battery saves and hides."
+HELP = "Write one HTML page, which works offline, on what a battery saves, and what the meter still gives away."
 EXAMPLE = "metergym report --load meter.csv --timezone Europe/Paris --capacity-kwh 5 --out report.html"
 
 
@@ -21,23 +21,24 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "With no run, the default observation is extended",
     )
     add_output_flags(parser, "the HTML file (default: report.html in a new folder under runs/)")
-    add_task_flags(parser, split="test, or all where the days are too few to split")
+    add_task_flags(parser, split="test for the bundled home; for your own, all its days as one unbroken run")
 
 
 def run(args: argparse.Namespace) -> None:
     from ..reports.page.answer import answer_text
     from ..workflows.provenance import output_folder
-    from ..workflows.report import episodes_to_report, gather_findings, read_runs, write_report
+    from ..workflows.report.choosing import read_runs, subject_of
+    from ..workflows.report.gathering import gather_findings, write_report
 
     runs = read_runs(args.runs)
-    episodes = episodes_to_report(runs, args.env, task_keywords(args))
-    note_data(episodes)
+    subject = subject_of(runs, args.env, task_keywords(args))
+    note_data(subject.episodes, uses_exports=True)  # or the page says why not
     if args.out:
         claim_file(args.out, args.overwrite)
     else:
         check_writable(Path("runs"))
     with progress_bar("measuring", "parts") as progress:
-        findings = gather_findings(episodes, runs, progress)
+        findings = gather_findings(subject, runs, progress)
     path = write_report(args.out or output_folder(None, "report") / "report.html", findings)
     if args.json:
         print_json(findings.to_dict())

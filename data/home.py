@@ -35,6 +35,7 @@ class Home:
         origin: the kind of source that it came from.
         read_appliances: gives each labelled appliance's kW, for a home that has sub-meters.
         first_played_day: earlier days are only its past, from which it is scaled and fitted.
+        export_kw: what its meter file says that it exported. No episode uses this; the report does.
     """
 
     name: str
@@ -48,6 +49,7 @@ class Home:
     origin: str = METERED
     read_appliances: Callable[[], dict[str, Floats]] = dict
     first_played_day: int = 0
+    export_kw: Floats | None = None
 
     @cached_property
     def seed(self) -> int:

@@ -41,9 +41,11 @@ def metered_home(load: Load, name: str, step_minutes: int | None) -> Home:
     coarse = slots_touched(_too_coarse(load, step_minutes))
     reasons = {"gaps": np.isnan(demand_kw), "a dead logger": dead, "coarser readings": coarse}
     left_out = {reason: calendar.days_with(slots) for reason, slots in reasons.items()}
-    return Home(
-        name, calendar, np.where(dead, np.nan, demand_kw), left_out, notes=load.assumptions, zone=zone_of(load.kw, load)
-    )
+    export_kw = None
+    if load.export_kwh and load.export_kw is not None:
+        export_kw = np.nan_to_num(on_calendar(load.export_kw, load.hours, calendar))
+    known_kw, zone = np.where(dead, np.nan, demand_kw), zone_of(load.kw, load)
+    return Home(name, calendar, known_kw, left_out, notes=load.assumptions, zone=zone, export_kw=export_kw)
 
 
 def on_calendar(series: pd.Series, hours: Floats, calendar: Calendar) -> Floats:

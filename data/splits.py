@@ -25,6 +25,7 @@ class Stretch:
         spans: a row for each episode: its first slot in the timeline, and the one after its last.
         typical_kw: R, the mean demand on the training days, unless the user set it.
         typical_price: the mean absolute price on those days.
+        training_spans: the episodes to fit on, where they are not just the training days cut to length.
     """
 
     timeline: Timeline
@@ -32,6 +33,7 @@ class Stretch:
     training_days: Ints
     typical_kw: float
     typical_price: float
+    training_spans: Ints | None = None
 
     @classmethod
     def of(cls, timeline: Timeline, spans: Ints, days: Ints, fallback: Sequence[float] = FALLBACK) -> Self:
@@ -47,7 +49,12 @@ class Stretch:
         A bare Trace has no past, nor has a held-out home at first. The stand-in is an episode of the same slots, with
         a steady typical demand and the first day's prices.
         """
-        if len(spans := _spans(self.timeline, self.training_days, episode_days)):
+        spans = (
+            _spans(self.timeline, self.training_days, episode_days)
+            if self.training_spans is None
+            else self.training_spans
+        )
+        if len(spans):
             return replace(self, spans=spans)
         if self.timeline.home.origin != TRACE and not may_stand_in:
             return replace(self, spans=_spans_of_split(self.timeline, "train", episode_days))  # which says why not

@@ -82,9 +82,9 @@ class Episodes:
     def of(cls, like: "Episodes | None" = None, /, **keywords: Any) -> Self:
         """`like` lends its data."""
         task = Task.of(keywords)
-        timelines = like.timelines if like else timelines_of(task.sources)
+        timelines = like.timelines if like is not None else timelines_of(task.sources)
         stretches, left_out = _split(task, timelines)
-        if news := {name: cause for name, cause in left_out.items() if not like or name not in like.left_out}:
+        if news := {name: cause for name, cause in left_out.items() if like is None or name not in like.left_out}:
             warnings.warn(f"{len(news)} of {len(timelines)} homes are left out: {named_homes(news)}", stacklevel=2)
         episodes = cls(task, timelines, stretches, left_out)
         if task.draw_step_kw:

@@ -91,10 +91,12 @@ class PrivacyCostVectorEnv(Shell, VectorEnv[Any, Any, Any]):
         info = self._restart(mask, self._draw_episodes(envs) if episodes is None else episodes)
         return self._observe(slice(None)), {**info, "stored_kwh": self.stored_kwh * mask, "_stored_kwh": mask.copy()}
 
-    def start(self, episodes: Ints) -> Observations:
-        """`reset` to known episodes, without its checks."""
+    def start(self, episodes: Ints, stored_kwh: Floats | None = None) -> Observations:
+        """`reset` to known episodes, and perhaps to given charges, without its checks."""
         self._started = True
         self._restart(np.ones(self.num_envs, bool), episodes)
+        if stored_kwh is not None:
+            self.stored_kwh[:] = stored_kwh
         return self._observe(slice(None))
 
     def step(self, actions: Any) -> tuple[Observations, np.ndarray, np.ndarray, np.ndarray, dict[str, Any]]:

@@ -19,13 +19,14 @@ def pack_days(findings: Findings, room_bytes: int) -> list[dict[str, Any]]:
     A day's `codes` are rows of 16-bit numbers from `low` to `high`, with a value for each edge of a slot: demand,
     price, then the draw and the charge of each name in `findings.played`.
     """
-    days = [(index, date) for index, episode in enumerate(findings.episodes) for date in np.unique(episode.dates)]
+    dates = [episode.dates for episode in findings.episodes]
+    days = [(index, date) for index, own in enumerate(dates) for date in np.unique(own)]
     series_bytes = _BYTES_A_SERIES + _BYTES_A_VALUE * (25 / findings.episodes.scales.step_hours + 2)
     day_bytes = _BYTES_A_DAY + series_bytes * (2 + 2 * len(findings.played))
     n_shown = int(np.clip(room_bytes // day_bytes, 1, len(days)))
 
     def pack(index: int, date: np.datetime64) -> dict[str, Any]:
-        trace, slots = findings.episodes[index].trace, np.flatnonzero(findings.episodes[index].dates == date)
+        trace, slots = findings.episodes[index].trace, np.arange(*dates[index].searchsorted([date, date + 1]))
         held = np.append(slots, slots[-1])  # the last slot's value holds to the day's end
         rows = [trace.net_kw[held], trace.price[held]]
         for played in findings.played.values():

@@ -11,10 +11,10 @@ from typing import Any
 from plotly.offline import get_plotlyjs
 
 from ...data.safe_writing import to_json
-from ...envs.describing import describe
 from ...privacy.measuring import ORACLE
+from ...scoring.evaluation import marked
 from ...scoring.yardstick import UNDEFINED
-from ..privacy import detail_notes, detail_rows
+from ..privacy import detail_notes, detail_rows, privacy_notes, privacy_rows
 from ..style import BLACK, BLUE, GREY, VERMILION, minor_unit
 from ..tables import Rows, number, span
 from . import figures
@@ -31,7 +31,7 @@ def render_page(findings: Findings) -> str:
     """The whole page. All text is escaped here, and the day viewer gets the room that the rest leaves."""
     parts = {
         "title": escape(title_of(findings)),
-        "task": escape(describe(findings.episodes)),
+        "task": escape(findings.task),
         "answer": _answer(findings),
         "scores": _scores(findings),
         "frontier": _plot("frontier", figures.frontier_figure(findings), "Variance against cost"),
@@ -67,7 +67,7 @@ def _scores(findings: Findings) -> str:
     for name, row in scores.iterrows():
         rows.append(
             [
-                name,
+                marked(name, row["foresight"] and name != ORACLE),
                 number(row["score"]),
                 span(row["low"], row["high"]) if row["observation"] else "",
                 number(row["saving_per_year"], ".1f"),
@@ -82,7 +82,8 @@ def _scores(findings: Findings) -> str:
     elif observations:
         remarks.append(f"The controllers see the {observations.pop()} observation.")
     if findings.headline:
-        remarks.append(f"The marked controller, {findings.headline}, was chosen on the validation days.")
+        days = "the first four fifths of the days" if findings.is_unbroken else "the validation days"
+        remarks.append(f"The marked controller, {findings.headline}, scored best on {days}.")
     return _table(rows, findings.headline) + _paragraphs(" ".join(filter(None, remarks)), kind="aside")
 
 
@@ -100,9 +101,12 @@ def _bound(findings: Findings) -> str:
 def _privacy(findings: Findings) -> str:
     privacy = findings.privacy
     plot = _plot("attack", figures.attack_figure(findings), "The attack's success") if privacy.has_attack else ""
-    notes = " ".join(filter(None, [*detail_notes(privacy), privacy.note, findings.shortfall]))
-    header, *rows = detail_rows(privacy)
-    return _paragraphs(notes) + plot + _table([["controller", *header[1:]], *rows], findings.headline)
+    leaks, details = (
+        [["controller", *header[1:]], *rows] for header, *rows in (privacy_rows(privacy), detail_rows(privacy))
+    )
+    more = _paragraphs(" ".join(detail_notes(privacy))) + plot + _table(details, findings.headline)
+    table = _table(leaks, findings.headline) if leaks[1:] else ""
+    return f"{table}{_paragraphs(' '.join(privacy_notes(privacy)), kind='aside')}<h3>Other measures</h3>{more}"
 
 
 def _sizes(findings: Findings) -> str:
@@ -132,7 +136,7 @@ def _viewer_settings(findings: Findings) -> dict[str, Any]:
         "regret": [findings.regret_by_hour.get(name) for name in names],
         "nDays": len(episodes) * episodes.task.episode_days,
         "stepHours": episodes.scales.step_hours,
-        "demandLabel": "demand" if episodes.task.sources.solar is None else "demand less solar",
+        "demandLabel": "demand" if not episodes.timeline.solar_kw.any() else "demand less solar",
         "priceUnit": figures.label(minor_unit(episodes.timeline.currency)) + "/kWh",
         "colors": {"demand": GREY, "price": BLACK, "agent": BLUE, "oracle": VERMILION},
     }
@@ -145,10 +149,10 @@ def _plot(name: str, figure: figures.Figure, description: str) -> str:
     )
 
 
-def _table(rows: Rows, marked: str | None) -> str:
+def _table(rows: Rows, chosen: str | None) -> str:
     header = "".join(f'<th scope="col">{escape(cell)}</th>' for cell in rows[0])
     body = "".join(
-        ('<tr class="marked">' if name == marked else "<tr>")
+        ('<tr class="marked">' if name == chosen else "<tr>")
         + f'<th scope="row">{escape(name)}</th>{"".join(f"<td>{escape(cell)}</td>" for cell in cells)}</tr>'
         for name, *cells in rows[1:]
     )

@@ -1,0 +1,1 @@
+"""`metergym report`: what a battery would save a home, and what its meter would still give away."""
