@@ -86,6 +86,23 @@ def plot_scores(table: pd.DataFrame, title: str) -> Figure:
     return _tidy(figure)
 
 
+def plot_homes(homes: pd.DataFrame, title: str) -> Figure:
+    """The spread over homes: a dot for each home's `score`, in a row for each `agent` and `observation`."""
+    rows = sorted(homes.groupby(["agent", "observation"])["score"], key=lambda row: row[1].mean())
+    figure = Figure(figsize=(8, 1.5 + 0.3 * len(rows)), layout="constrained")
+    axes = figure.subplots()
+    for height, (_, scores) in enumerate(rows):
+        heights = height + np.linspace(-0.25, 0.25, len(scores))
+        axes.plot(scores.clip(lower=-1), heights, ".", color=BLUE, alpha=0.45, markeredgewidth=0)
+        axes.vlines(max(scores.mean(), -1), height - 0.4, height + 0.4, color=BLACK)
+    for end in (0, 1):
+        axes.axvline(end, color=GREY, zorder=0)
+    axes.set_yticks(range(len(rows)), [literal(f"{agent} ({observation})") for (agent, observation), _ in rows])
+    axes.set_xlabel("each home's score, and their mean as a bar (those below −1 are drawn at −1)")
+    figure.suptitle(literal(title), fontsize=10, wrap=True)
+    return _tidy(figure)
+
+
 def plot_readings(readings: pd.Series, hours: np.ndarray, label: str, title: str) -> Figure:
     """A file's readings over its whole span, and their mean by time of day. Gaps stay blank."""
     figure = Figure(figsize=(9, 5.5), layout="constrained")

@@ -11,14 +11,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..data.safe_writing import write_csv, write_figure, write_json, write_text
+from ..data.safe_writing import remove_extras, write_csv, write_figure, write_json, write_text
 from ..envs.describing import describe
 from ..envs.episodes import Episodes
 from ..privacy.measuring import NO_BATTERY, ORACLE, Measures, Privacy, PrivacyGauge
-from ..reports.figures import plot_scores
+from ..reports.figures import plot_homes, plot_scores
 from ..reports.privacy import detail_notes, detail_rows, plot_leaks, privacy_notes, privacy_rows
 from ..reports.tables import benchmark_rows, comparison_rows, markdown, markdown_text
-from ..scoring.evaluation import FIGURES, Result
+from ..scoring.evaluation import FIGURES, Result, marked
 from ..scoring.playing import Progress
 from ..scoring.yardstick import UNDEFINED, yardstick_of
 from .contestants import built_in_for, play_named, run_named
@@ -53,6 +53,19 @@ class Benchmark:
     notes: list[str]
     privacy: Privacy | None = None
 
+    @property
+    def homes(self) -> pd.DataFrame | None:
+        """In a pool, a row for each home under each of the entries' results."""
+        if len(self.episodes.timelines) == 1:
+            return None
+        return pd.concat(
+            result.homes.assign(
+                agent=marked(entry.agent, result.foresight), observation=entry.observation, source=source
+            )
+            for entry in self.entries
+            for source, result in zip(entry.sources, entry.results, strict=True)
+        )
+
     def to_dict(self) -> dict[str, Any]:
         yardstick = yardstick_of(self.episodes)
         return {
@@ -67,6 +80,7 @@ class Benchmark:
                 for entry, row in zip(self.entries, self.table.to_dict("records"), strict=True)
             ],
             "comparisons": self.comparisons.to_dict("records"),
+            **({} if self.homes is None else {"homes": self.episodes.home_names}),
             **({"privacy": self.privacy.to_dict()} if self.privacy else {}),
         }
 
@@ -176,6 +190,12 @@ def _row(entry: Entry, episodes: Episodes) -> dict[str, Any]:
 
 
 def write_benchmark(folder: Path, scored: Benchmark) -> None:
+    remove_extras(
+        folder / "benchmark.json", {"privacy": ("privacy.csv", "privacy.png"), "homes": ("homes.csv", "homes.png")}
+    )
+    if (homes := scored.homes) is not None:
+        write_csv(folder / "homes.csv", homes)
+        write_figure(folder / "homes.png", plot_homes(homes, describe(scored.episodes)))
     write_csv(folder / "benchmark.csv", scored.table)
     write_csv(folder / "comparisons.csv", scored.comparisons)
     rows = [

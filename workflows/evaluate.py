@@ -49,6 +49,8 @@ def summary_of(result: Result) -> dict[str, Any]:
         "bound_gap": result.bound_gap,
         **result.table.to_dict("index"),
     }
+    if len(episodes.timelines) > 1:
+        summary["homes"] = result.homes.to_dict("records")
     if has_causal_optimum(episodes) and result.yardstick.is_defined:
         best_score = play_named("causal-optimum", episodes)[1].score
         summary |= {"causal_optimum_score": best_score, "causal_score": result.score / best_score}
