@@ -2,18 +2,16 @@
 
 import math
 import os
-import threading
 from collections.abc import Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
-from itertools import pairwise
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..problem import Battery, Floats, Ints, Parameters, Trace, check_choice, check_theta
+from ..problem import Battery, Floats, Parameters, Trace, check_choice, check_theta
 from ..problem.held import check_held
-from .branches import SMALLEST_THETA, plain, slots_of
+from .branches import SMALLEST_THETA, slots_of
 from .held import HeldValues
 from .plan import Plan
 from .value_functions import solve_by_value_functions
@@ -23,7 +21,8 @@ if TYPE_CHECKING:
     import pandas as pd
 
 METHODS = ("exact", "cvxpy")
-_SLOTS_PER_CHUNK = 30_000  # few enough to stay in the processor's cache
+# Traces in one compiled call, during which other threads run freely. A tuple of fixed size passes them with no copy.
+_BATCH = 16
 
 
 def solve(
@@ -90,25 +89,30 @@ def solve_many(
         check_problem(trace, battery, theta)
     if (held := check_held(draw_step_kw, change_cost))[0]:  # one at a time, as each may take much memory
         return [HeldValues(trace, Parameters.of(battery, theta, *held)).plan() for trace in traces]
-    edges = np.cumsum([0, *(trace.hours.size for trace in traces)])
+    edges = np.cumsum([0, *(4 * trace.hours.size for trace in traces)]).tolist()
     # Touching fresh memory costs a third of a solve. One large block gets large pages, which are far fewer.
-    tables, n_cores = np.empty(4 * edges[-1]), usable_cores()
-    n_chunks = min(max(edges[-1] // _SLOTS_PER_CHUNK, 2 * n_cores), len(traces))
-    cuts = [k * len(traces) // n_chunks for k in range(n_chunks)] + [len(traces)]
-    longest = max((edges[end] - edges[first] for first, end in pairwise(cuts)), default=0)
-    of_this_thread = threading.local()
+    tables, target_kw = np.empty(edges[-1]), np.array([trace.level_kw for trace in traces])
+    values, plans, n_cores = Parameters.values_of(battery, theta), dict[int, Plan](), usable_cores()
+    size = min(_BATCH, len(traces) // (2 * n_cores) + 1)
+    firsts = iter(range(0, len(traces), size))
 
-    def solve_chunk(first: int, end: int) -> list[Plan]:
-        if not vars(of_this_thread):
-            of_this_thread.room = np.empty((4, longest)), workspace(np.diff(edges).max())
-        own_tables = tables[4 * edges[first] : 4 * edges[end]]
-        return _solve_chunk(
-            traces[first:end], battery, theta, edges[first : end + 1] - edges[first], own_tables, *of_this_thread.room
-        )
+    def work() -> None:
+        rows, sums = workspace(max(map(len, traces), default=1)), np.empty((size, 4))
+        for first in firsts:  # which the threads share
+            end = min(first + size, len(traces))
+            batch = tuple(map(slots_of, (traces[first:end] * _BATCH)[:_BATCH]))
+            fill_many(batch, target_kw[first:end], values, rows, tables[edges[first] :], sums)
+            for k, own in zip(range(first, end), sums.tolist(), strict=False):
+                plans[k] = _finish(traces[k], battery, theta, tables[edges[k] : edges[k + 1]].reshape(4, -1), own)
 
     # The threads end with the call, so the process can fork safely afterwards.
     with ThreadPoolExecutor(n_cores) as pool:
-        return [plan for plans in pool.map(solve_chunk, cuts, cuts[1:]) for plan in plans]
+        try:
+            for done in [pool.submit(work) for _ in range(n_cores)]:
+                done.result()
+        finally:
+            list(firsts)  # used up, so that Ctrl-C need not wait for the rest
+    return [plans[k] for k in range(len(traces))]
 
 
 def usable_cores() -> int:
@@ -163,20 +167,6 @@ def _check_settings(battery: Any, theta: Any) -> float:
     if not isinstance(battery, Battery):
         raise ValueError(f"battery must be a Battery, such as Battery(capacity_kwh=2); got {battery!r}")
     return theta if type(theta) is float and 0.0 <= theta <= 1.0 else check_theta(theta)
-
-
-def _solve_chunk(
-    traces: list[Trace], battery: Battery, theta: float, edges: Ints, tables: Floats, room: Floats, rows: Floats
-) -> list[Plan]:
-    """Fill all the traces in one compiled call, during which other threads run freely."""
-    columns = zip(room, *map(slots_of, traces), strict=True)
-    joined: Any = tuple(plain(np.concatenate(parts, out=row[: edges[-1]])) for row, *parts in columns)
-    target_kw, sums = np.array([trace.level_kw for trace in traces]), np.empty((len(traces), 4))
-    fill_many(joined, edges, target_kw, Parameters.values_of(battery, theta), rows, tables, sums)
-    return [
-        _finish(trace, battery, theta, tables[4 * start : 4 * stop].reshape(4, -1), trace_sums)
-        for trace, (start, stop), trace_sums in zip(traces, pairwise(edges.tolist()), sums.tolist(), strict=True)
-    ]
 
 
 def _finish(trace: Trace, battery: Battery, theta: float, table: Floats, sums: Sequence[float]) -> Plan:

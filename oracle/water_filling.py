@@ -128,21 +128,15 @@ def fill(slots: Slots, target_kw: float, values: tuple[float, ...], rows: Floats
 
 @_kernel
 def fill_many(
-    joined: Slots,
-    edges: NDArray[np.int64],
-    target_kw: Floats,
-    values: tuple[float, ...],
-    rows: Floats,
-    tables: Floats,
-    sums: Floats,
+    batch: tuple[Slots, ...], target_kw: Floats, values: tuple[float, ...], rows: Floats, tables: Floats, sums: Floats
 ) -> None:
-    """Call `fill` on traces that lie end to end, as their tables do."""
-    net_kw, price, export_price, hours = joined
+    """Call `fill` on a trace of `batch` for each of `target_kw`. Their tables lie end to end."""
+    start = 0
     for k in range(len(target_kw)):
-        start, stop = edges[k], edges[k + 1]
-        slots = (net_kw[start:stop], price[start:stop], export_price[start:stop], hours[start:stop])
-        table = tables[4 * start : 4 * stop].reshape((4, stop - start))
-        sums[k, 0], sums[k, 1], sums[k, 2], sums[k, 3] = fill(slots, target_kw[k], values, rows, table)
+        n_slots = len(batch[k][0])
+        table = tables[start : start + 4 * n_slots].reshape((4, n_slots))
+        sums[k, 0], sums[k, 1], sums[k, 2], sums[k, 3] = fill(batch[k], target_kw[k], values, rows, table)
+        start += 4 * n_slots
 
 
 @_kernel
