@@ -7,7 +7,7 @@ from ..data.safe_writing import check_writable, claim_folder
 from ..envs.describing import describe
 from ..envs.episodes import Episodes
 from ..envs.registration import STANDARD_ID
-from .options import add_output_flags, add_task_flags, task_keywords
+from .options import add_output_flags, add_pickle_flag, add_task_flags, task_keywords
 from .output import note, note_data, print_json, progress_bar
 
 HELP = "Score the rules, the planners, the pretrained policy and your own agents on the same days."
@@ -16,9 +16,13 @@ EXAMPLE = "metergym benchmark runs/ppo-* my_module:my_policy --out results/bench
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "agents", nargs="*", metavar="AGENT", help="a run folder, or module:name; seeds of one recipe share a row"
+        "agents",
+        nargs="*",
+        metavar="AGENT",
+        help="a run folder, module:name or model.zip; seeds of one recipe share a row",
     )
     parser.add_argument("--privacy", action="store_true", help="also measure what the meter still gives away")
+    add_pickle_flag(parser)
     add_output_flags(parser, "a folder for the CSV, JSON, Markdown and plot (default: a new one under runs/)")
     add_task_flags(parser, split="test")
 
@@ -36,7 +40,7 @@ def run(args: argparse.Namespace) -> None:
     else:
         check_writable(Path("runs"))
     with progress_bar("scoring", "agents") as progress:
-        scored = benchmark(episodes, args.agents, progress, privacy=args.privacy)
+        scored = benchmark(episodes, args.agents, progress, privacy=args.privacy, allow_pickle=args.allow_pickle)
     folder = args.out or output_folder(None, "benchmark")
     write_benchmark(folder, scored)
     if args.json:

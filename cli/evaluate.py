@@ -4,7 +4,7 @@ import argparse
 from typing import TYPE_CHECKING, Any
 
 from ..data.safe_writing import claim_folder
-from .options import add_output_flags, add_task_flags, task_keywords
+from .options import add_output_flags, add_pickle_flag, add_task_flags, task_keywords
 from .output import note_data, print_json, progress_bar
 
 if TYPE_CHECKING:
@@ -15,10 +15,13 @@ EXAMPLE = "metergym evaluate mpc --observation extended --regret --out results/m
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("agent", help="a built-in name, module:name, or a run folder (scored on its own task)")
+    parser.add_argument(
+        "agent", help="a built-in name, module:name, model.zip, or a run folder (scored on its own task)"
+    )
     parser.add_argument("--regret", action="store_true", help="show in which hours of the day the score is lost")
     parser.add_argument("--privacy", action="store_true", help="measure what the meter still gives away")
     parser.add_argument("--seed", type=int, default=0, help="for the random agent")
+    add_pickle_flag(parser)
     add_output_flags(parser, "a folder for the rows and pictures")
     add_task_flags(parser, split="test")
 
@@ -33,7 +36,7 @@ def run(args: argparse.Namespace) -> None:
     if args.out:
         claim_folder(args.out, args.overwrite)
     with progress_bar("scoring", "episodes") as progress:
-        agent, result = play_named(args.agent, episodes, args.seed, progress)
+        agent, result = play_named(args.agent, episodes, args.seed, progress, args.allow_pickle)
     summary = summary_of(result)
     if args.regret:
         summary["regret_by_hour"] = result.regret_by_hour.tolist()

@@ -29,7 +29,9 @@ def run(args: argparse.Namespace) -> None:
     n_episodes, n_steps, score = len(episodes), episodes.lengths.sum(), exported.result.score
     if args.json:
         sizes = {"n_episodes": n_episodes, "n_steps": n_steps}
-        print_json({"id": exported.dataset_id, "folder": exported.folder, **sizes, "score": score})
+        scored = {"score": score, "foresight": exported.result.foresight}
+        print_json({"id": exported.dataset_id, "folder": exported.folder, **sizes, **scored})
     else:
-        print(f"Wrote {exported.folder}: {n_episodes:,} episodes, {n_steps:,} steps, score {number(score)}.")
+        shown = number(score) + " (foresight)" * bool(exported.result.foresight)
+        print(f"Wrote {exported.folder}: {n_episodes:,} episodes, {n_steps:,} steps, score {shown}.")
         print(f'With MINARI_DATASETS_PATH={args.out}, load it by minari.load_dataset("{exported.dataset_id}").')

@@ -142,6 +142,11 @@ def _tariff(text: str) -> Any:
         return text
 
 
+def add_pickle_flag(parser: argparse.ArgumentParser) -> None:
+    text = "accept an SB3 model.zip, with the vecnormalize.pkl beside it. This runs pickled code, so trust both"
+    parser.add_argument("--allow-pickle", action="store_true", help=text)
+
+
 def add_output_flags(parser: argparse.ArgumentParser, out: str, *, required: bool = False, json: bool = True) -> None:
     parser.add_argument("--out", type=Path, required=required, help=out)
     parser.add_argument("--overwrite", action="store_true", help="replace what is already at --out")

@@ -68,7 +68,7 @@ def check_options(options: dict[str, Any] | None, allowed: tuple[str, ...]) -> d
 def episodes_of(env: Any) -> Episodes:
     """The episodes behind an environment, however it is wrapped."""
     found = env if isinstance(env, Episodes) else getattr(getattr(env, "unwrapped", None), "episodes", None)
-    if found is None and hasattr(env, "get_attr") and env.has_attr("episodes"):  # Stable-Baselines3's vector envs
+    if found is None and hasattr(env, "has_attr") and env.has_attr("episodes"):  # Stable-Baselines3's vector envs
         found = env.get_attr("episodes", 0)[0]
     elif found is None and hasattr(getattr(env, "unwrapped", None), "call"):  # Gymnasium's sync and async ones
         found = env.unwrapped.get_attr("episodes")[0] if env.unwrapped.call("has_wrapper_attr", "episodes")[0] else None

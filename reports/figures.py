@@ -7,7 +7,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from ..problem import check_integer
-from ..scoring.evaluation import Result
+from ..scoring.evaluation import Result, marked
 from .style import BLACK, BLUE, GREEN, GREY, PALETTE, VERMILION, literal, minor_unit
 
 
@@ -26,7 +26,7 @@ def plot_day(result: Result, episode: int | None = None) -> Figure:
     figure = Figure(figsize=(9, 5.4), layout="constrained")
     power, charge, price = figure.subplots(3, sharex=True, height_ratios=[3.2, 1.3, 1])
     power.stairs(slots["demand_kw"], edges_hours, fill=True, color=GREY, alpha=0.7, label="demand")
-    lines = (("oracle_", "oracle (knows the future)", VERMILION, "--"), ("", literal(result.name), BLUE, "-"))
+    lines = (("oracle_", "oracle (knows the future)", VERMILION, "--"), ("", literal(result.label), BLUE, "-"))
     for prefix, label, color, dashes in lines:
         style: dict[str, Any] = {"color": color, "linestyle": dashes, "linewidth": 1.7}
         power.stairs(slots[f"{prefix}grid_kw"], edges_hours, baseline=None, label=f"grid draw, {label}", **style)
@@ -51,7 +51,7 @@ def plot_regret(*results: Result) -> Figure:
     figure = Figure(figsize=(8, 4), layout="constrained")
     axes = figure.subplots()
     for index, result in enumerate(results):
-        label = f"{literal(result.name)} (loses {1 - result.score:.3f} in all)"
+        label = f"{literal(result.label)} (loses {1 - result.score:.3f} in all)"
         color = PALETTE[index % len(PALETTE)]
         axes.stairs(result.regret_by_hour, np.arange(25), baseline=None, color=color, linewidth=2, label=label)
     axes.set(xlabel="time of day (h)", ylabel="score lost in the hour\n(share of the possible gain)")
@@ -78,7 +78,8 @@ def plot_scores(table: pd.DataFrame, title: str) -> Figure:
         axes.plot(rows["score"], heights, marker, color=color, markersize=5, label=f"{observation} observation")
     for end in (0, 1):
         axes.axvline(end, color=GREY, zorder=0)
-    axes.set_yticks(range(len(agents)), [literal(agent) for agent in agents])
+    foreseeing = table.groupby("agent")["foresight"].any()
+    axes.set_yticks(range(len(agents)), [literal(marked(agent, foreseeing[agent])) for agent in agents])
     axes.set_xlabel("score, with its 95% interval (0 = no battery, 1 = offline optimum)")
     axes.grid(axis="y", color="#eeeeee")
     figure.suptitle(literal(title), fontsize=10, wrap=True)

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
+from ..scoring.evaluation import marked
 from .style import BLACK, GREY, PALETTE, literal
 from .tables import Rows, number, span
 
@@ -25,7 +26,7 @@ def sweep_rows(table: pd.DataFrame, axes: list[str]) -> Rows:
         spread = ["", str(len(cells)), number(scores.std())]
         if len(cells) == 1:
             spread = [span(*cells[["low", "high"]].iloc[0]), "", ""]
-        rows.append([agent, *map(_text, place), number(scores.mean()), *spread])
+        rows.append([agent, *map(_text, place), marked(number(scores.mean()), _has_foresight(cells)), *spread])
     return rows
 
 
@@ -33,9 +34,19 @@ def sweep_figures(table: pd.DataFrame, axes: list[str]) -> Iterator[tuple[str, F
     """Each picture, with its name: the score along each axis that varies, and the trade-off if θ does."""
     varied = [axis for axis in axes if table[axis].nunique() > 1]
     for axis in varied or ["agent"]:
-        yield f"score_by_{axis}", _plot_scores(table, axis, [other for other in varied if other != axis])
+        yield f"score_by_{axis}", _noted(_plot_scores(table, axis, [other for other in varied if other != axis]), table)
     if "theta" in varied:
-        yield "tradeoff", _plot_tradeoff(table, [other for other in varied if other != "theta"])
+        yield "tradeoff", _noted(_plot_tradeoff(table, [other for other in varied if other != "theta"]), table)
+
+
+def _has_foresight(cells: pd.DataFrame) -> bool:
+    return "foresight" in cells and bool(cells["foresight"].any())
+
+
+def _noted(figure: Figure, table: pd.DataFrame) -> Figure:
+    if _has_foresight(table):
+        figure.suptitle("Scores with forecast_hours above 0 rest on foresight.", x=0.01, ha="left", fontsize=10)
+    return figure
 
 
 def _plot_scores(table: pd.DataFrame, axis: str, others: list[str]) -> Figure:

@@ -7,7 +7,7 @@ from collections.abc import Mapping, Sequence
 import pandas as pd
 
 from ..envs.describing import describe
-from ..scoring.evaluation import Result
+from ..scoring.evaluation import Result, marked
 from ..scoring.yardstick import UNDEFINED
 from .style import minor_unit
 
@@ -52,7 +52,7 @@ def figure_cells(row: Mapping[str, float]) -> list[str]:
 def score_table(result: Result) -> str:
     """Idle, the agent and the oracle side by side."""
     episodes = result.played.episodes
-    labels = {"idle": "idle (never charges)" if episodes.task.battery.initial_kwh else "idle", "agent": result.name}
+    labels = {"idle": "idle (never charges)" if episodes.task.battery.initial_kwh else "idle", "agent": result.label}
     rows = [["", *figure_headers(episodes.timeline.currency), "score", "95% interval"]]
     for key, row in result.table.iterrows():
         interval = span(*result.interval) if key == "agent" else ""
@@ -79,7 +79,8 @@ def benchmark_rows(table: pd.DataFrame) -> Rows:
         for entry in entries.itertuples():
             spread = f" ± {entry.seed_sd:.3f}" if entry.seeds > 1 else ""
             interval = span(entry.low, entry.high)
-            cells[entry.observation] = number(entry.score) + spread + (interval and f" ({interval})")
+            score = number(entry.score) + spread + (interval and f" ({interval})")
+            cells[entry.observation] = marked(score, entry.foresight)
         row = [agent, *cells.values(), *(" / ".join(map(number, entries[column])) for column in extras)]
         if trained:
             runs = entries.dropna(subset="train_seconds")
@@ -97,6 +98,7 @@ def comparison_rows(comparisons: pd.DataFrame, rival: str) -> Rows:
         cells = dict.fromkeys(observations, "")
         for entry in entries.itertuples():
             interval = span(entry.low, entry.high, "+.3f")
-            cells[entry.observation] = number(entry.difference, "+.3f") + (interval and f" ({interval})")
+            lead = number(entry.difference, "+.3f") + (interval and f" ({interval})")
+            cells[entry.observation] = marked(lead, entry.foresight)
         rows.append([agent, *cells.values()])
     return rows

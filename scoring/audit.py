@@ -36,10 +36,11 @@ def audit(player: Player, played: Trajectories, start: Snapshot, played_seconds:
     with player.stack.aside(player.agent), warnings.catch_warnings():
         warnings.simplefilter("ignore")
         for turn in range(_MOST_EPISODES):
-            index = int((0.5 + 0.618 * turn) % 1 * n_episodes)  # spread over the seasons and homes
+            share = (0.5 + 0.618 * turn) % 1  # spread over the seasons and homes, and over the day
+            index = int(share * n_episodes)
             trial = _Trial(player, start, played.episodes, index, is_raised=turn % 2 == 0)
             try:
-                found = trial.verdict(played.draws_kw[index], cuts_anyway=turn == 2)
+                found = trial.verdict(played.draws_kw[index], share if turn % 3 == 2 else None)
             except Exception:  # the policy was scored, so a failure here says only that it cannot be played again
                 return None
             if found:
@@ -60,15 +61,15 @@ class _Trial:
     index: int
     is_raised: bool
 
-    def verdict(self, scored_kw: Floats, cuts_anyway: bool) -> bool | None:
+    def verdict(self, scored_kw: Floats, blind_share: float | None) -> bool | None:
+        """The screen misses a policy that reads a copy of the env, or its timeline. So some trials cut anyway, when
+        `blind_share` of the episode has passed.
+        """
         screened_kw = self._screen()
-        is_suspect = _first_change(scored_kw, screened_kw) is not None
-        if not is_suspect and not cuts_anyway:
-            return False
-        usual_kw = self._play(self.episodes) if is_suspect else scored_kw
-        cut = _first_change(usual_kw, screened_kw)
-        if cut is not None or cuts_anyway:  # the screen misses a policy that reads a copy of the env, or its timeline
-            cut = len(usual_kw) // 2 if cut is None else cut
+        usual_kw = scored_kw if _first_change(scored_kw, screened_kw) is None else self._play(self.episodes)
+        if (cut := _first_change(usual_kw, screened_kw)) is None and blind_share is not None:
+            cut = int(blind_share * (len(usual_kw) - 1))
+        if cut is not None:
             changed = self._cut_after(cut)
             changed_kw = self._play(changed)[: cut + 1]
             if _first_change(changed_kw, usual_kw) is not None:

@@ -27,7 +27,7 @@ class Result:
     Attributes:
         score: (idle − agent) / (idle − oracle), over all episodes. Never clipped; NaN where the oracle gains nothing.
             With many homes, it is the mean of their scores.
-        interval: the score's 95% interval, from resampling blocks of days, or homes if there are many.
+        interval: the score's 95% interval, over days, or over homes if there are many. NaN on under 12 episodes.
         bound_gap: the share of the possible gain that lies between the oracle's plans and its proven bound.
         foresight: True if later demand moves the agent's earlier draws, False if the audit found no such thing, and
             None if that cannot be told, as with a policy that does not repeat itself.
@@ -37,6 +37,7 @@ class Result:
     def __init__(self, played: Trajectories, name: str = "agent") -> None:
         self.name, self.played, episodes = name, played, played.episodes
         self.foresight = played.foresight
+        self._mark = {"foresight": True} if self.foresight else {}
         self.yardstick = yardstick = yardstick_of(episodes)
         outcomes = [trajectory.outcome for trajectory in played]
         self.gains = yardstick.idle_objective - [outcome.objective for outcome in outcomes]
@@ -55,6 +56,7 @@ class Result:
                 **figures_of(yardstick.idle, "idle_"),
                 **figures_of(yardstick.oracle, "oracle_"),
                 "oracle_bound": [plan.bound for plan in yardstick.oracle],
+                **self._mark,
             }
         )
 
@@ -71,7 +73,7 @@ class Result:
             {name: [self.episodes[row + name].mean() for row in rows.values()] for name in FIGURES}, list(rows)
         )
         table["score"] = [0.0 if self.yardstick.is_defined else np.nan, self.score, 1 - self.bound_gap]
-        return table
+        return table.assign(foresight=[False, True, True]) if self.foresight else table
 
     @cached_property
     def homes(self) -> pd.DataFrame:
@@ -82,7 +84,7 @@ class Result:
         scores = {"score": self.yardstick.home_shares(self.gains), "low": low, "high": high}
         means = {name: [self.episodes[name][part].mean() for part in parts] for name in FIGURES}
         sizes = {"home": episodes.home_names, "n_episodes": np.diff(episodes.home_starts)}
-        return pd.DataFrame(sizes | scores | means, episodes.home_names)
+        return pd.DataFrame(sizes | scores | means | self._mark, episodes.home_names)
 
     @cached_property
     def slots(self) -> pd.DataFrame:
@@ -123,7 +125,7 @@ class Result:
         regret = np.concatenate(regrets)
         # Only rounding is removed, so that a fault would still show.
         regret[(regret < 0) & (regret > -1e-10 * np.abs(self.yardstick.idle_objective).max())] = 0.0
-        return self.slots[["episode", "clock_hour"]].assign(regret=regret)
+        return self.slots[["episode", "clock_hour"]].assign(regret=regret, **self._mark)
 
     @property
     def regret_by_hour(self) -> pd.Series:
@@ -140,7 +142,13 @@ class Result:
 
 
 def marked(name: str, foresight: bool | None) -> str:
-    return f"{name} (foresight)" if foresight and "foresight" not in name else name
+    return f"{name} (foresight)" if foresight and not name.endswith(("-foresight", "(foresight)")) else name
+
+
+def foresight_of(results: Sequence[Result]) -> bool | None:
+    """True if any of them has foresight, and False if none has."""
+    verdicts = {result.foresight for result in results}
+    return True if True in verdicts else None if None in verdicts else False
 
 
 def figures_of(outcomes: Sequence[Any], prefix: str = "") -> dict[str, Floats]:
@@ -183,6 +191,18 @@ class Comparison(NamedTuple):
     difference: float
     interval: tuple[float, float]
 
+    @property
+    def foresight(self) -> bool:
+        """Whether either score rests on foresight."""
+        return isinstance(self, ComparisonWithForesight)
+
+
+class ComparisonWithForesight(Comparison):
+    """A class, not a field, so that a comparison still unpacks into two."""
+
+    def __repr__(self) -> str:
+        return f"{Comparison(*self)!r} (foresight)"
+
 
 def compare(first: Result, second: Result) -> Comparison:
     """Compare two results on the same episodes, paired by episode, which cancels the luck of the days."""
@@ -192,4 +212,6 @@ def compare(first: Result, second: Result) -> Comparison:
     ):
         raise ValueError(f"the two results must be of the same task and split; got {first!r} and {second!r}")
     lead = first.gains - second.gains
-    return Comparison(one.share(lead), one.interval(lead))
+    return (ComparisonWithForesight if foresight_of([first, second]) else Comparison)(
+        one.share(lead), one.interval(lead)
+    )

@@ -107,6 +107,8 @@ class Player:
             if stack.is_remote:
                 observation = _normalized(observation, stack.normalizers)
             action, state = act(observation[None] if self.takes_batches else observation, state, not self.actions)
+            if hasattr(action, "detach"):  # a torch tensor, which only a wrapper that gives tensors wants
+                action = action.detach() if hasattr(observation, "detach") else action.detach().cpu().numpy()
             action = action[0] if self.takes_batches else action
             self.actions.append(action)
             if before_step:
@@ -130,13 +132,13 @@ class Player:
         def act(observation: Any, state: Any, starting: bool) -> tuple[Any, Any]:
             seen = _normalized(observation, normalizers) if normalizers else observation
             if not has_predict:
-                return _detached(agent(seen)), None
+                return agent(seen), None
             starts = np.full(1 if self.stack.unknown else len(np.atleast_2d(seen)), starting)
             offered = {"state": state, "episode_start": starts, "deterministic": self.deterministic}
             answer = agent.predict(seen, **{k: v for k, v in offered.items() if takes_all or k in parameters})
             if not isinstance(answer, tuple) or len(answer) != 2:
                 raise ValueError(f"the agent's predict() must return (action, state); got {answer!r}")
-            return _detached(answer[0]), answer[1]
+            return answer
 
         return act
 
@@ -154,7 +156,3 @@ def _normalized(observation: Any, normalizers: list[Any]) -> Any:
         else:
             observation = np.float32((observation - each.obs_rms.mean) / np.sqrt(each.obs_rms.var + each.epsilon))
     return observation
-
-
-def _detached(action: Any) -> Any:
-    return action.detach() if getattr(action, "requires_grad", False) else action

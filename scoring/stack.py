@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, NamedTuple
 
 import gymnasium as gym
@@ -117,11 +117,9 @@ class Stack:
 
     def mute(self) -> None:
         """Pass by the wrappers that write files or draw. Only restoring a snapshot ends this."""
-        for layer in reversed(self.layers):
+        for layer in self.layers:
             if _is_one_of(layer, _RECORDERS):
-                inner = _inside(layer)[0]
-                calls = [name for name in ("reset", "step", "step_wait") if hasattr(inner, name)]
-                vars(layer).update({name: getattr(inner, name) for name in calls})
+                vars(layer).update({name: partial(_pass_on, layer, name) for name in ("reset", "step", "step_wait")})
 
     def hold(self, episodes: Episodes) -> None:
         """Put other episodes of the same task under the wrappers. Only restoring a snapshot ends this."""
@@ -168,6 +166,10 @@ def _inside(layer: Any) -> list[Any]:
     own = {} if isinstance(layer, Shell) else vars(layer)
     inner: Any = next((own[name] for name in ("env", "venv", "envs") if name in own), [])
     return inner if isinstance(inner, list) else [inner]
+
+
+def _pass_on(layer: Any, name: str, /, *arguments: Any, **keywords: Any) -> Any:
+    return getattr(_inside(layer)[0], name)(*arguments, **keywords)
 
 
 def _unwrap(layer: Any) -> Iterator[Any]:

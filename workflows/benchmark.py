@@ -18,7 +18,7 @@ from ..privacy.measuring import NO_BATTERY, ORACLE, Measures, Privacy, PrivacyGa
 from ..reports.figures import plot_homes, plot_scores
 from ..reports.privacy import detail_notes, detail_rows, plot_leaks, privacy_notes, privacy_rows
 from ..reports.tables import benchmark_rows, comparison_rows, markdown, markdown_text
-from ..scoring.evaluation import FIGURES, Result, marked
+from ..scoring.evaluation import FIGURES, Result, foresight_of, marked
 from ..scoring.playing import Progress
 from ..scoring.yardstick import UNDEFINED, yardstick_of
 from .contestants import built_in_for, play_named, run_named
@@ -38,6 +38,10 @@ class Entry:
     train_seconds: list[float] = field(default_factory=list)
     results: list[Result] = field(default_factory=list)
     privacy: list[Measures] = field(default_factory=list)
+
+    @property
+    def foresight(self) -> bool | None:
+        return foresight_of(self.results)
 
     @property
     def gains(self) -> np.ndarray:
@@ -86,7 +90,12 @@ class Benchmark:
 
 
 def benchmark(
-    episodes: Episodes, extra_agents: list[str], progress: Progress | None = None, *, privacy: bool = False
+    episodes: Episodes,
+    extra_agents: list[str],
+    progress: Progress | None = None,
+    *,
+    privacy: bool = False,
+    allow_pickle: bool = False,
 ) -> Benchmark:
     """Built-in agents play under both observations, a run under its own, and `module:name` under the task's."""
     yardstick = yardstick_of(episodes)
@@ -100,7 +109,7 @@ def benchmark(
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", UserWarning)
         for done, (entry, source) in enumerate(jobs, 1):
-            agent, result = play_named(source, by_observation[entry.observation])
+            agent, result = play_named(source, by_observation[entry.observation], allow_pickle=allow_pickle)
             entry.results.append(result)
             if gauge:
                 entry.privacy.append(gauge.watch(agent, result.played))
@@ -116,6 +125,7 @@ def benchmark(
         for a, b in pairs
     ]
     comparisons = pd.DataFrame(leads, columns=["agent", "rival", "observation", "difference", "low", "high"])
+    comparisons["foresight"] = [foresight_of(a.results + b.results) for a, b in pairs]
     notes = list(dict.fromkeys(str(warning.message) for warning in caught))
     if yardstick.bound_gap > 1e-9:
         notes.append(
@@ -186,6 +196,7 @@ def _row(entry: Entry, episodes: Episodes) -> dict[str, Any]:
         "seed_sd": np.std(scores, ddof=1) if len(scores) > 1 else math.nan,
         "train_seconds": np.mean(entry.train_seconds) if entry.train_seconds else math.nan,
         **{name: np.mean([result.episodes[name].mean() for result in entry.results]) for name in FIGURES},
+        "foresight": entry.foresight,
     }
 
 

@@ -1,4 +1,4 @@
-"""Agents as a command line names them: a built-in name, a run folder, or `module:name`."""
+"""Agents as a command line names them: a built-in name, a run folder, `module:name`, or an SB3 `model.zip`."""
 
 import inspect
 import re
@@ -30,8 +30,17 @@ def run_named(name: str) -> Run | None:
     return Run.read(Path(name)) if name not in BUILT_IN and Path(name).is_dir() else None
 
 
-def agent_named(name: str, episodes: Episodes, seed: int = 0) -> Any:
+def agent_named(name: str, episodes: Episodes, seed: int = 0, allow_pickle: bool = False) -> Any:
     """In `module:name`, the name is a policy, or a class or function that makes one from its argument `env`."""
+    if name.endswith(".zip") and Path(name).is_file():
+        if not allow_pickle:
+            raise ValueError(
+                f"loading {name} runs the pickled code in it, and in its normaliser; if you trust both, pass "
+                "--allow-pickle to metergym evaluate or benchmark"
+            )
+        from .pickled import load_model
+
+        return load_model(Path(name), episodes)
     match = re.fullmatch(r"([\w.]+):(\w+)", name)
     if not match or Path(name).is_dir():
         return load_agent(name, episodes, seed=seed)
@@ -47,9 +56,11 @@ def agent_named(name: str, episodes: Episodes, seed: int = 0) -> Any:
     return found() if inspect.isclass(found) else found
 
 
-def play_named(name: str, episodes: Episodes, seed: int = 0, progress: Progress | None = None) -> tuple[Any, Result]:
+def play_named(
+    name: str, episodes: Episodes, seed: int = 0, progress: Progress | None = None, allow_pickle: bool = False
+) -> tuple[Any, Result]:
     """The agent and its result. An attacker must watch this very agent on other days, not a second fit of it."""
-    agent = agent_named(name, episodes, seed)
+    agent = agent_named(name, episodes, seed, allow_pickle)
     try:
         played = play(agent, episodes, progress)
     except ValueError as error:

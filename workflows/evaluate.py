@@ -46,6 +46,7 @@ def summary_of(result: Result) -> dict[str, Any]:
         "currency": episodes.timeline.currency,
         "score": result.score,
         "interval": result.interval,
+        "foresight": result.foresight,
         "bound_gap": result.bound_gap,
         **result.table.to_dict("index"),
     }

@@ -80,13 +80,15 @@ def export(
     env = gym.make(env_id or (run.record["env"] if run else STANDARD_ID), **with_absolute_paths(episodes.task.keywords))
     recorder = _Recorder(OracleForesight(env) if is_oracle else env)
     policy = (lambda _: recorder.info["foresight_action"]) if is_oracle else agent_named(agent, episodes, seed)
-    result = Result(play(policy, recorder, progress), name)
+    played = play(policy, recorder, progress)
+    played.foresight = is_oracle or played.foresight
+    result = Result(played, name)
 
     scored = episodes.replace(split="test") if episodes.home.can_split else episodes
     spec: Any = env.spec
     metadata = {
         "eval_env_spec": replace(spec, kwargs=spec.kwargs | {"split": scored.task.split}).to_json(),
-        "algorithm_name": "oracle (foresight)" if is_oracle else name,
+        "algorithm_name": "oracle (foresight)" if is_oracle else result.label,
         "description": _description(result, episodes, is_oracle),
         **_reference_returns(scored),
     }
@@ -139,7 +141,7 @@ def _check_place(out: Path, dataset_id: str, overwrite: bool) -> None:
 
 def _description(result: Result, episodes: Episodes, is_oracle: bool) -> str:
     paragraphs = [
-        f"{result.name} on {describe(episodes)}. Its score is {result.score:.4f}, where 0 is no battery and 1 is the "
+        f"{result.label} on {describe(episodes)}. Its score is {result.score:.4f}, where 0 is no battery and 1 is the "
         f"offline optimum. Made by metergym {versions()['metergym']}, which recovering the environment needs.",
         f"Observations: {', '.join(episodes.observation_names)}. Action: {episodes.task.action}. "
         'Episode i is the one that reset(options={"episode": i}) starts.',

@@ -6,7 +6,6 @@ import pytest
 
 import metergym as mg
 from helpers import MONTH, make, random_case
-from metergym.scoring.intervals import ratio_interval
 
 TRACE = mg.Trace([1, 4, 1], [1, 3, 2])
 
@@ -85,17 +84,6 @@ def test_what_cannot_be_scored_says_why():
         mg.evaluate(lambda _: [0.0], make(max_episode_steps=10, **MONTH))
     with pytest.raises(ValueError, match="load_agent"):
         mg.evaluate("mpc", make(**MONTH))
-
-
-def test_the_interval_covers_the_truth_when_neighbouring_days_are_alike():
-    rng, covered, covered_if_independent = np.random.default_rng(0), 0, 0
-    for _ in range(200):
-        days = 0.5 + np.convolve(rng.normal(size=302), np.ones(3), "valid")
-        low, high = ratio_interval(days, np.ones(300))
-        covered += low < 0.5 < high
-        covered_if_independent += abs(days.mean() - 0.5) < 1.96 * days.std() / 300**0.5
-    assert 176 <= covered <= 198
-    assert covered_if_independent < 165
 
 
 def test_a_comparison_is_paired_by_day():

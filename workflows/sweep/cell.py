@@ -37,6 +37,7 @@ def compute_cell(work: dict[str, Any], data_files: dict[str, bytes], version: st
         "n_episodes": len(result.episodes),
         **{prefix + name: float(means[prefix + name]) for prefix in ("", "idle_", "oracle_") for name in FIGURES},
         "bound_gap": result.bound_gap,
+        **({"foresight": True} if result.foresight else {}),
     }
     record = {
         "figures": figures,
