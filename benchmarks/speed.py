@@ -1,6 +1,6 @@
 """Measure each piece of work beside its peer, in the same run, and print the ratios.
 
-    python benchmarks/speed.py [oracle] [scaling] [gap] [envs] [start] [training]
+    python benchmarks/speed.py [oracle] [scaling] [gap] [envs] [scoring] [start] [training]
 
 Use a quiet machine. Each time is the best of several rounds, and the rounds of the two sides alternate.
 """
@@ -83,6 +83,28 @@ def env_rows():
     ]
 
 
+def scoring_rows():
+    """Each round of ours makes its env anew, so that the oracle's plans are not cached."""
+    import torch
+    from stable_baselines3 import PPO
+
+    torch.set_num_threads(1)
+    model, results, returns = PPO("MlpPolicy", gym.make(ENV_ID), seed=0).learn(1), [], []
+
+    def loop():
+        env, total = gym.make(ENV_ID, split="test"), 0.0
+        for episode in range(env.unwrapped.n_episodes):
+            observation, ended = env.reset(options={"episode": episode})[0], False
+            while not ended:
+                observation, reward, ended, _, _ = env.step(model.predict(observation, deterministic=True)[0])
+                total += reward
+        returns.append(total)
+
+    seconds = race(lambda: results.append(mg.evaluate(model, gym.make(ENV_ID, split="test"))), loop, rounds=2)
+    np.testing.assert_allclose(-96 * results[0].episodes["objective"].sum(), returns[0], rtol=1e-6)
+    return [row("mg.evaluate of an SB3 model, 300 days", "a loop of predict and step", seconds, 15, 50)]
+
+
 def start_rows():
     def process(imports, env_id):
         code = f"import {imports}; e = gymnasium.make({env_id!r}); e.reset(); e.step(e.action_space.sample())"
@@ -136,7 +158,7 @@ def print_scaling(rows):
 
 
 def main():
-    races = {"oracle": oracle_rows.rows, "envs": env_rows, "start": start_rows}
+    races = {"oracle": oracle_rows.rows, "envs": env_rows, "scoring": scoring_rows, "start": start_rows}
     known = [*races, "scaling", "gap", "training"]
     parts = sys.argv[1:] or known
     if set(parts) - set(known):

@@ -22,7 +22,7 @@ from .snapshot import Snapshot
 TOLERANCE_KW = 1e-4  # a tenth of what a meter shows, and well above the rounding of a float32 network
 _MOST_EPISODES = 12
 # The audit may take 5% of the time of scoring, or 0.2 s. It starts no episode that is likely to end later than this.
-_SHARE, _SECONDS = 0.04, 0.15
+_SHARE, _SECONDS = 0.04, 0.13
 
 
 def audit(player: Player, played: Trajectories, start: Snapshot, played_seconds: float) -> bool | None:

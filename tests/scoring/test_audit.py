@@ -81,7 +81,7 @@ def test_what_a_wrapper_shows(shown):
         {"load": mg.Trace([1, 4, 1, 2], [1, 3, 2, 1])},
         {"homes": {name: noisy_load(days=5, seed=seed) for seed, name in enumerate("ab")}, "split": "test"},
         {**TEST, "theta": {"low": 0.5, "high": 1}, "observation": "full"},
-        {**TEST, "draw_step_kw": 0.25, "change_cost": 1},
+        pytest.param({**TEST, "draw_step_kw": 0.25, "change_cost": 1}, marks=pytest.mark.slow),
     ],
 )
 def test_a_policy_that_holds_the_env(keywords):
@@ -95,7 +95,7 @@ def test_a_policy_that_holds_the_env(keywords):
 
 
 def test_looking_ahead_in_a_copy_of_the_env():
-    env = make(**TEST | {"step_minutes": 240})
+    env = make(**TEST | {"step_minutes": 240}, capacity_kwh=20, action="wide")
     assert mg.evaluate(lambda seen: [0.5 - seen[0] + copy.deepcopy(env).step([0])[0][1] / 4], env).foresight is True
 
 
