@@ -28,25 +28,25 @@ def days_of(*splits: Episodes) -> SeenDays:
 
 def n_seen(seen: SeenDays, episodes: Episodes) -> int:
     """How many of the episodes' days are among those seen. Two homes are one if most days that they share are equal."""
-    homes, n_days = read_days(seen), 0
+    (first, known), n_days = read_days(seen), 0
     for dates, means, is_played in map(_daily, episodes.stretches):
-        is_seen = np.zeros(dates.size, bool)
-        for first, known in homes:
-            gaps = np.abs(known[np.clip(dates - first, -1, known.size - 1)] - means)
-            is_equal = gaps <= _TOLERANCE
-            # Among many homes, one or two days may be equal by chance.
-            if is_equal.sum() > max(np.isfinite(gaps).sum() / 2, min(len(homes) - 1, 2)):
-                is_seen |= is_equal
-        n_days += int((is_seen & is_played).sum())
+        gaps = np.abs(known[:, np.clip(dates - first, -1, known.shape[1] - 1)] - means)
+        is_equal = gaps <= _TOLERANCE
+        # Among many homes, one or two days may be equal by chance.
+        is_same_home = is_equal.sum(axis=1) > np.maximum(np.isfinite(gaps).sum(axis=1) / 2, min(len(seen) - 1, 2))
+        n_days += int((is_equal[is_same_home].any(axis=0) & is_played).sum())
     return n_days
 
 
-def read_days(seen: SeenDays) -> list[tuple[Any, Floats]]:
-    """Each home's first date and means. A NaN at the end stands for every other date."""
-    return [
-        (np.datetime64(first, "D").astype(np.int64), np.array(f"{means} -".replace("-", "nan").split(), float))
-        for first, means in (str.split(text, " ", 1) for text in seen)
-    ]
+def read_days(seen: SeenDays) -> tuple[int, Floats]:
+    """The first date of all, and a row of means from then on for each home. The last column stands for other dates."""
+    firsts = np.array([str.split(text)[0] for text in seen], "datetime64[D]").astype(np.int64)
+    rows = [np.array(text.replace(" -", " nan").split()[1:], float) for text in seen]
+    starts = firsts - (first := min(firsts, default=0))
+    known = np.full((len(seen), max(starts + [row.size for row in rows], default=0) + 1), np.nan)
+    for own, start, row in zip(known, starts, rows, strict=True):
+        own[start : start + row.size] = row
+    return first, known
 
 
 def _daily(stretch: Stretch) -> tuple[Ints, Floats, np.ndarray]:

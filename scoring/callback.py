@@ -129,7 +129,7 @@ class ScoreCallback(BaseCallback):
                 "the model must train on a metergym environment, or ScoreCallback be given one as env"
             ) from None
         inner = [type(each).__name__ for each in training.normalizers if not hasattr(each, "normalize_obs")]
-        if unknown := (training.unknown if any(training.effect[:2]) else []) + inner:
+        if unknown := ([] if training.is_passive else training.unknown) + inner:
             raise ValueError(
                 f"ScoreCallback cannot repeat the training env's {', '.join(unknown)}; "
                 'pass env=gym.make(..., split="validation"), wrapped to the same effect'

@@ -61,7 +61,7 @@ def check_suits(player: Player) -> None:
         if (training := player.training) and vars(agent).get("_last_obs") is not None:
             _check_task(player, training.episodes, "trained", training.episodes.is_mixed)
             _check_days(name, stack.episodes, lambda: days_of(training.episodes))
-            if not stack.unknown and any(training.effect[:2]):
+            if not training.is_remote and not training.is_passive and stack.is_passive:
                 warn(f"{name} was trained under {', '.join(training.unknown)}; wrap env in the same way")
     if any(map(is_fresh, stack.normalizers)) and not isinstance(agent, Agent) and not player.trained_normalizers:
         warn("env normalises observations, but has no statistics yet; set its obs_rms to that of the training env")

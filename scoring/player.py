@@ -103,6 +103,8 @@ class Player:
             if self.is_blind and not isinstance(self.agent, Agent):  # DQN explores by sampling its space
                 self.agent.action_space.seed(seed)
         observation, state, over, self.actions = stack.reset(index), None, False, []
+        if stack.index != index:
+            raise ValueError("a wrapper of env did not pass options on to reset(), so the episodes cannot be chosen")
         while not over and len(stack.draws_kw) < n_slots:
             if stack.is_remote:
                 observation = _normalized(observation, stack.normalizers)

@@ -69,6 +69,11 @@ class Stack:
         return not self.is_vector and not all(_is_one_of(layer, _PLUMBING) for layer in self.layers)
 
     @property
+    def is_passive(self) -> bool:
+        """Whether, normalisers aside, the wrappers change neither observations nor actions."""
+        return not (self.effect.changes_observations or self.effect.changes_actions)
+
+    @property
     def spaces(self) -> tuple[Any, Any]:
         """Those of one env's observation and action."""
         prefix = "single_" if isinstance(self.env, gym.vector.VectorEnv) else ""
@@ -94,7 +99,8 @@ class Stack:
         with self.aside():
             for layer in filter(_is_normalizer, self.layers):
                 vars(layer).update(dict.fromkeys(("normalize_obs", "observation", "observations"), lambda seen: seen))
-            pairs = [(bare.reset(options={"episode": 0})[0], self.reset(0))]
+            first = self.reset(0)
+            pairs = [(bare.reset(options={"episode": self.index})[0], first)]
             with suppress(Exception):  # a wrapper that cannot take the env's own actions changes them
                 for _ in range(min(len(bare.trace) - 1, _TRIAL_SLOTS)):
                     action = bare.action_space.sample()
@@ -138,8 +144,7 @@ class Stack:
             observation = env.reset()
         else:
             observation, _ = env.reset(seed=index, options=options)
-        if core.running()[0][0] != index:
-            raise ValueError("a wrapper of env did not pass options on to reset(), so the episodes cannot be chosen")
+        self.index = int(core.running()[0][0])  # a wrapper may have chosen another
         # Read from the core, because a wrapper may change `info` or take several steps at once.
         self.draws_kw: list[float] = core.draws_kw if isinstance(core, PrivacyCostEnv) else _draws_of_first(core)
         return _first(observation) if self.is_vector else observation

@@ -1,5 +1,6 @@
 """Stable-Baselines3's models, with their normalisers, wrappers and saved files."""
 
+import gymnasium as gym
 import numpy as np
 import pytest
 import torch
@@ -150,3 +151,28 @@ def test_a_sampling_policy_is_scored_under_a_seed():
     assert len({first.score, other.score, mg.evaluate(model, env).score}) == 3
     assert torch.equal(torch.get_rng_state(), state)
     assert mg.evaluate(lambda _: torch.rand(1), env, seed=0).foresight is False
+
+
+def test_a_reward_wrapper_of_ones_own_and_the_training_aids_need_nothing_more():
+    class Rewarding(gym.Wrapper):
+        def reset(self, *, seed=None, options=None):
+            return self.env.reset(seed=seed)
+
+        def step(self, action):
+            observation, reward, *rest = self.env.step(action)
+            return observation, 2 * reward, *rest
+
+    model = trained(Rewarding(make(**TASK))).learn(24, callback=(callback := mg.ScoreCallback()))
+    assert mg.evaluate(model, make(**TASK, split="validation")).score == callback.history["score"].iloc[-1]
+    with pytest.raises(ValueError, match="did not pass options"):
+        mg.evaluate(model, Rewarding(make(**TEST)))
+    model = trained(mg.NetworkInputs(mg.OracleShaping(make(**TASK))))
+    assert mg.evaluate(lambda seen: model.predict(seen, deterministic=True)[0], mg.NetworkInputs(make(**TEST))).foresight is False
+
+
+def test_the_callback_marks_foresight(tmp_path):
+    model = trained(make(**TASK, forecast_hours=1)).learn(24, callback=(callback := mg.ScoreCallback()))
+    assert callback.foresight is True
+    assert callback.history["foresight"].all()
+    with pytest.warns(UserWarning, match="save_best chooses"):
+        model.learn(1, callback=mg.ScoreCallback(make(**TEST, forecast_hours=1), save_best=tmp_path))
