@@ -1,7 +1,5 @@
 """The days that a policy has seen, noted so that they are known again under another name, step or date window."""
 
-from typing import Any
-
 import numpy as np
 
 from ..data.home import TRACE

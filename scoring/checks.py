@@ -79,11 +79,7 @@ def check_actions(player: Player, actions: list[Any]) -> None:
     if isinstance(player.agent, Agent) or stack.effect.changes_actions or stack.episodes.task.action == "discrete":
         return
     values = np.array(
-        [
-            action.item() if hasattr(action, "item") else np.asarray(action).item()
-            for episode in actions[:: len(actions) // 8 + 1]
-            for action in episode
-        ]
+        [np.asarray(action).item() for episode in actions[:: len(actions) // 8 + 1] for action in episode]
     )
     space, mode = PrivacyCostEnv(stack.episodes).action_space, stack.episodes.task.action
     assert isinstance(space, spaces.Box)

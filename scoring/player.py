@@ -109,8 +109,6 @@ class Player:
             if stack.is_remote:
                 observation = _normalized(observation, stack.normalizers)
             action, state = act(observation[None] if self.takes_batches else observation, state, not self.actions)
-            if hasattr(action, "detach"):  # a torch tensor, which only a wrapper that gives tensors wants
-                action = action.detach() if hasattr(observation, "detach") else action.detach().cpu().numpy()
             action = action[0] if self.takes_batches else action
             self.actions.append(action)
             if before_step:
@@ -134,13 +132,13 @@ class Player:
         def act(observation: Any, state: Any, starting: bool) -> tuple[Any, Any]:
             seen = _normalized(observation, normalizers) if normalizers else observation
             if not has_predict:
-                return agent(seen), None
+                return _like(seen, agent(seen)), None
             starts = np.full(1 if self.stack.unknown else len(np.atleast_2d(seen)), starting)
             offered = {"state": state, "episode_start": starts, "deterministic": self.deterministic}
             answer = agent.predict(seen, **{k: v for k, v in offered.items() if takes_all or k in parameters})
             if not isinstance(answer, tuple) or len(answer) != 2:
                 raise ValueError(f"the agent's predict() must return (action, state); got {answer!r}")
-            return answer
+            return _like(seen, answer[0]), answer[1]
 
         return act
 
@@ -158,3 +156,10 @@ def _normalized(observation: Any, normalizers: list[Any]) -> Any:
         else:
             observation = np.float32((observation - each.obs_rms.mean) / np.sqrt(each.obs_rms.var + each.epsilon))
     return observation
+
+
+def _like(observation: Any, action: Any) -> Any:
+    """A torch tensor becomes an array, unless the wrappers speak in tensors."""
+    if not hasattr(action, "detach"):
+        return action
+    return action.detach() if hasattr(observation, "detach") else action.detach().cpu().numpy()

@@ -167,7 +167,10 @@ def test_a_reward_wrapper_of_ones_own_and_the_training_aids_need_nothing_more():
     with pytest.raises(ValueError, match="did not pass options"):
         mg.evaluate(model, Rewarding(make(**TEST)))
     model = trained(mg.NetworkInputs(mg.OracleShaping(make(**TASK))))
-    assert mg.evaluate(lambda seen: model.predict(seen, deterministic=True)[0], mg.NetworkInputs(make(**TEST))).foresight is False
+    assert (
+        mg.evaluate(lambda seen: model.predict(seen, deterministic=True)[0], mg.NetworkInputs(make(**TEST))).foresight
+        is False
+    )
 
 
 def test_the_callback_marks_foresight(tmp_path):

@@ -23,6 +23,7 @@ def planner(env):
 def test_the_table_holds_built_ins_runs_and_users_agents(small_run, command, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(sys, "path", list(sys.path))
+    monkeypatch.setattr("metergym.scoring.intervals.FEWEST_EPISODES", 6)
     (tmp_path / "users_agents.py").write_text(USERS_MODULE)
     other_seed, copy = tmp_path / "other", shutil.copytree(small_run, tmp_path / "=<b>|copy")
     flags = ["--algo", "gradient", "--steps", 200_000, "--set", "members=1", "--set", "variants=2", *MONTH_FLAGS]
