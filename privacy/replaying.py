@@ -37,7 +37,7 @@ class Replay:
         self._parts = [*(episodes.replace(split=part.task.split) for part in days.parts[:-1]), episodes]
         self._readings_kw, known_kw = readings_kw, np.where(np.isnan(days.known_kw), readings_kw, days.known_kw)
         trial = spread(np.flatnonzero(days.roles == LEARNED), 4)
-        reason = "it draws at random, or on more than its observation, or behind a wrapper that remembers"
+        reason = "it may be random, read more than its observation, or stand behind a wrapper that remembers"
         for way in ("batch", "rows", "rewind")[not Player(agent, self._stack).may_batch :]:
             self._way = way
             try:
@@ -45,7 +45,7 @@ class Replay:
                     return
             except Exception as error:  # a policy may fail in any way when it is asked out of turn
                 reason = f"it raised {type(error).__name__}"
-        raise NoAttackError(f"the policy did not repeat its draws when it was asked again: {reason}")
+        raise NoAttackError(f"the policy, asked again, did not repeat its draws ({reason})")
 
     def rebuild(self, indexes: Ints, guess_kw: Floats) -> Floats:
         """Correct the guess in these episodes. It also stands in for the past demand that an observation sums up."""

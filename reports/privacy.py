@@ -1,5 +1,7 @@
 """The privacy measures as tables, in words and as a picture."""
 
+from itertools import cycle
+
 import pandas as pd
 from matplotlib.figure import Figure
 
@@ -8,7 +10,7 @@ from ..envs.episodes import Episodes
 from ..privacy.leak import KNOWLEDGE, REPLAY
 from ..privacy.learning import EVENT_KW
 from ..privacy.measuring import AUC_COLUMNS, ORACLE, Privacy
-from .style import BLUE, GREY, literal
+from .style import PALETTE, literal
 from .tables import Rows, aligned, number, span
 
 _DETAILS = {"level_bits": "levels (bits)", "step_bits": "steps (bits)", "events_visible": "events visible"}
@@ -66,20 +68,17 @@ def privacy_text(privacy: Privacy) -> str:
 
 def plot_leaks(table: pd.DataFrame, episodes: Episodes) -> Figure:
     """The leak of each `agent` against its `score` and its yearly `saving`."""
-    figure, table = Figure(figsize=(11, 5.2), layout="constrained"), table.sort_values("leak", ascending=False)
+    figure, table = Figure(figsize=(10, 4.6), layout="constrained"), table.sort_values("leak", ascending=False)
     money = f"saving in a year ({literal(episodes.timeline.currency or 'currency units')})"
     labels = {"score": "score (0 = no battery, 1 = offline optimum)", "saving": money}
     for axes, (column, label) in zip(figure.subplots(1, 2, sharey=True), labels.items(), strict=True):
-        axes.vlines(table[column], table["leak_low"], table["leak_high"], color=BLUE)
-        axes.plot(table[column], table["leak"], "o", color=BLUE)
-        height = 1.08
-        for name, row in table.iterrows():  # the names stand in a column at the side, so that none covers another
-            height, line = min(height - 0.045, row["leak"]), {"arrowstyle": "-", "color": GREY, "linewidth": 0.5}
-            text, where = literal(_marked(row["agent"], row) if name != ORACLE else name), axes.get_yaxis_transform()
-            axes.annotate(text, (row[column], row["leak"]), (1.02, height), "data", where, line, va="center", zorder=0)
-        axes.set(xlabel=label, ylim=(0, 1.05))
+        for (_, row), color, marker in zip(table.iterrows(), cycle(PALETTE), cycle("osD^vP*X"), strict=False):
+            axes.vlines(row[column], row["leak_low"], row["leak_high"], color=color, linewidth=1)
+            axes.plot(row[column], row["leak"], marker, color=color, label=literal(_marked(row["agent"], row)))
+        axes.set_xlabel(label)
         axes.spines[["top", "right"]].set_visible(False)
-    figure.supylabel("leak, with its 95% interval (lower is more private)", fontsize=10)
+    axes.legend(loc="center left", bbox_to_anchor=(1, 0.5), frameon=False)
+    figure.axes[0].set_ylabel("leak, with its 95% interval (lower is more private)")
     figure.suptitle(literal(describe(episodes)), fontsize=10, wrap=True)
     return figure
 
