@@ -11,7 +11,7 @@ from ..envs.episodes import Episodes
 from ..problem import Floats, Ints
 
 LEARNED, CHOSEN_ON, SCORED, UNUSED = range(4)
-LEAST_LEARNED_SLOTS = 48
+LEAST_LEARNED_SLOTS, _AMPLE_SLOTS = 48, 5000
 _MOST_CHOSEN_ON_SLOTS = 40_000
 
 
@@ -53,13 +53,15 @@ class Days:
         noun, counts = episode_noun(episodes), np.bincount(self.roles, minlength=3)
         if not counts[:3].all() or self.learned.size < LEAST_LEARNED_SLOTS:
             raise NoAttackError(
-                f"an attacker needs {LEAST_LEARNED_SLOTS} slots to learn from, and two more {noun}s of the same home "
-                f"to be chosen and scored on; this task has {len(watched)} in all, of {episode.size} slots"
+                f"an attacker needs three episodes of one home, with {LEAST_LEARNED_SLOTS} slots in those that it "
+                f"learns from; this task has {len(watched)}, with {episode.size} slots in all"
             )
         self.description = (
-            f"For the leak, attackers learn from {counts[0]} {noun}s, the best is chosen on {counts[1]} later ones, "
-            f"and it is scored on {'the' if counts[2] == len(episodes) else 'the last'} {counts[2]} of this split"
-            + (". Each figure is the mean over the homes." if homes.max() else ".")
+            f"For the leak, attackers learn from {counts[0]} {noun}{'s' * int(counts[0] > 1)}, the best is chosen on "
+            f"{counts[1]} more, and it is scored on {'all' if counts[2] == len(episodes) else 'the last'} {counts[2]} "
+            f"of this split.{' Each figure is the mean over the homes.' * bool(homes.max())}"
+            + " With more days to learn from, they would probably find more."
+            * (self.learned.size < _AMPLE_SLOTS)
         )
         columns = {
             name: np.concatenate([getattr(each.trace, name) for each in watched])

@@ -15,7 +15,7 @@ from .bits import bits_per_day
 from .days import CHOSEN_ON, SCORED, Days, NoAttackError, spread
 from .fitting import trees
 from .learning import Learner, blend, is_event
-from .replaying import Replay
+from .replaying import BLAMES, Replay
 
 CLOCK, LEARNER, REPLAY = "clock", "learner", "replay"
 KNOWLEDGE = {
@@ -100,14 +100,13 @@ class Contest:
         if days.errors(guess_kw, days.chosen_on).sum() < 1e-3 * self._clock_errors[days.chosen_on].sum():
             raise NoAttackError("it was not needed, since another attacker had rebuilt the demand already")
         replay, trial = make(), spread(choosing, max(8, choosing.size * _TRIAL_SLOTS / days.chosen_on.size))
-        found_kw, slots = replay.rebuild(trial, guess_kw), np.flatnonzero(np.isin(days.episode, trial))
-        if (
-            days.errors(blend(days, [guess_kw, found_kw], slots), slots).sum()
-            > 0.95 * days.errors(guess_kw, slots).sum()
-        ):
+        slots = np.flatnonzero(np.isin(days.episode, trial))
+        found_kw = {blame: replay.rebuild(trial, guess_kw, blame) for blame in BLAMES}
+        errors = {key: days.errors(blend(days, [guess_kw, kw], slots), slots).sum() for key, kw in found_kw.items()}
+        if errors[blame := min(errors, key=errors.__getitem__)] > 0.97 * days.errors(guess_kw, slots).sum():
             raise NoAttackError("it was tried, and did no better than learning")
-        found_kw = replay.rebuild(np.flatnonzero(days.roles == SCORED), found_kw)
-        return blend(days, [guess_kw, found_kw], slots), slots
+        scored_kw = replay.rebuild(np.flatnonzero(days.roles == SCORED), found_kw[blame], blame)
+        return blend(days, [guess_kw, scored_kw], slots), slots
 
     def _beats_clock(self, guess_kw: Floats, slots: Ints) -> bool:
         """On a few days, noise can beat the clock by luck. So a small gain must be twice its standard error."""

@@ -135,7 +135,11 @@ class PrivacyGauge:
             lambda split: [plan.grid_kw for plan in best_plans(own.replace(split=split))],
             leak,
         )
-        rows = [(NO_BATTERY, bare | {"foresight": False, "why_no_replay": ""}), *agents, (ORACLE, best | {"foresight": True})]
+        rows = [
+            (NO_BATTERY, bare | {"foresight": False, "why_no_replay": ""}),
+            *agents,
+            (ORACLE, best | {"foresight": True}),
+        ]
         if self._attack:
             found = self._contest.events_by_clock if self._contest else math.nan
             rows.append(

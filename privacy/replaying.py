@@ -3,6 +3,7 @@
 import copy
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import gymnasium as gym
@@ -10,7 +11,7 @@ import numpy as np
 
 from ..agents import Agent
 from ..envs.episodes import Episodes
-from ..envs.observations import DRAW, POWER_UNIT, STORED, bound_of, observe
+from ..envs.observations import DEMAND, DRAW, POWER_UNIT, STORED, bound_of, observe
 from ..envs.summaries import RECENT_WINDOWS
 from ..problem import Floats, Ints, battery_step
 from ..scoring.player import Player
@@ -20,6 +21,8 @@ from .days import LEARNED, Days, NoAttackError, spread
 
 _MATCH_KW = 0.0006  # a reading is rounded to whole watts
 _REACHES = (0.25, 1, 4, 16, -0.25, -1, -4)  # from the first guess, in spreads of demand; the likelier way comes first
+# What a draw that is not the expected one is put down to first. A policy may heed the charge, and not the demand.
+BLAMES = ("demand", "charge")
 _WINDOW_HOURS = {"mean_demand": np.inf, **RECENT_WINDOWS}
 
 
@@ -41,20 +44,20 @@ class Replay:
         for way in ("batch", "rows", "rewind")[not Player(agent, self._stack).may_batch :]:
             self._way = way
             try:
-                if np.nanmean(self._run(trial, known_kw, searches=False)) > 0.9:
+                if np.nanmean(self._run(trial, known_kw, None)) > 0.9:
                     return
             except Exception as error:  # a policy may fail in any way when it is asked out of turn
                 reason = f"it raised {type(error).__name__}"
         raise NoAttackError(f"the policy, asked again, did not repeat its draws ({reason})")
 
-    def rebuild(self, indexes: Ints, guess_kw: Floats) -> Floats:
+    def rebuild(self, indexes: Ints, guess_kw: Floats, blame: str) -> Floats:
         """Correct the guess in these episodes. It also stands in for the past demand that an observation sums up."""
         guess_kw = np.where(np.isnan(self._days.known_kw), guess_kw, self._days.known_kw)
-        found_kw = self._run(indexes, guess_kw, searches=True)
+        found_kw = self._run(indexes, guess_kw, blame)
         return np.where(np.isnan(found_kw), guess_kw, found_kw)
 
-    def _run(self, indexes: Ints, guess_kw: Floats, searches: bool) -> Floats:
-        """For each slot of the episodes, the demand found. With no search, whether the guess gives the reading."""
+    def _run(self, indexes: Ints, guess_kw: Floats, blame: str | None) -> Floats:
+        """For each slot of the episodes, the demand found. With no `blame`, whether the guess gives the reading."""
         days, start, first, result = (
             self._days,
             Snapshot(self._agent, self._stack.env),
@@ -65,13 +68,13 @@ class Replay:
             with Player(self._agent, self._stack).frozen():
                 for part in self._parts:
                     if (own := indexes[(indexes >= first) & (indexes < first + len(part))]).size:
-                        self._play(part.take(own - first), days.edges[own], guess_kw, result, searches)
+                        self._play(part.take(own - first), days.edges[own], guess_kw, result, blame)
                     first += len(part)
         finally:
             start.restore()
         return result
 
-    def _play(self, episodes: Episodes, firsts: Ints, guess_kw: Floats, result: Floats, searches: bool) -> None:
+    def _play(self, episodes: Episodes, firsts: Ints, guess_kw: Floats, result: Floats, blame: str | None) -> None:
         tables, names, own, scales = episodes.tables, episodes.observation_names, episodes.parameters, episodes.scales
         observations, groups = self._observations(episodes, guess_kw), self._groups(episodes)
         power_kw, n_episodes = POWER_UNIT * scales.typical_kw, len(episodes)
@@ -81,9 +84,9 @@ class Replay:
         extra_kwh, last_extra_kw = np.zeros((episodes.lengths.max() + 1, n_episodes)), np.zeros(n_episodes)
         least_kw, most_kw = min(np.nanmin(guess_kw), 0.0) * 1.5, np.nanmax(guess_kw) * 2
 
-        def miss_kw(net_kw: Floats, wanted: np.ndarray, commits: bool = False) -> Floats:
+        def miss_kw(net_kw: Floats, stored_kwh: Floats, wanted: np.ndarray, commits: bool = False) -> Floats:
             seen, extra_kw = shown.copy(), net_kw - guess_kw[slots]
-            seen[:, names.index("demand")] = net_kw / power_kw
+            seen[:, DEMAND], seen[:, STORED] = net_kw / power_kw, stored_kwh / scales.storage_kwh
             for name, window_hours in _WINDOW_HOURS.items():
                 if name in names:
                     begin = np.maximum(at + 1 - np.rint(window_hours / hours), 0).astype(int).clip(max=at)
@@ -98,16 +101,19 @@ class Replay:
             running, place = at < episodes.lengths, np.minimum(at, episodes.lengths - 1)
             slots, rows = firsts + place, tables.starts[:-1] + place
             shown, hours, reading_kw = observations[rows], tables.columns.hours[rows], self._readings_kw[slots]
-            shown[:, STORED] = stored_kwh / scales.storage_kwh
             if "previous_demand" in names:
                 shown[:, names.index("previous_demand")] += last_extra_kw / power_kw
             if DRAW in names:
                 shown[:, names.index(DRAW)] = drawn_kw / power_kw
-            net_kw = guess_kw[slots]
-            if searches:
-                net_kw = _root(miss_kw, net_kw, self._days.unit_kw[slots], least_kw, most_kw, running)
-            matches = np.abs(miss_kw(net_kw, running | True, commits=True)) < 0.02
-            result[slots[running]] = (net_kw if searches else matches)[running]
+            net_kw, unit_kw = guess_kw[slots], self._days.unit_kw[slots]
+            if blame == "charge" and at:
+                true_kwh = _root(partial(miss_kw, net_kw), stored_kwh, -unit_kw * hours, 0, own.capacity_kwh, running)
+                result[slots[running] - 1] -= ((true_kwh - stored_kwh) / hours)[running]
+                stored_kwh = true_kwh
+            if blame:
+                net_kw = _root(partial(miss_kw, stored_kwh=stored_kwh), net_kw, unit_kw, least_kw, most_kw, running)
+            matches = np.abs(miss_kw(net_kw, stored_kwh, running | True, commits=True)) < 0.02
+            result[slots[running]] = (net_kw if blame else matches)[running]
             stored_kwh = battery_step(reading_kw, net_kw, stored_kwh, hours, own, np.minimum, np.maximum)[1]
             drawn_kw, last_extra_kw = reading_kw, net_kw - guess_kw[slots]
             extra_kwh[at + 1] = extra_kwh[at] + last_extra_kw * hours
@@ -171,15 +177,15 @@ class Replay:
 
 
 def _root(
-    miss_kw: Callable[..., Floats], guess_kw: Floats, unit_kw: Floats, least: float, most: float, wanted: np.ndarray
+    miss_kw: Callable[..., Floats], guess: Floats, unit: Floats, least: float, most: float, wanted: np.ndarray
 ) -> Floats:
-    """The demand near the guess at which the miss is 0, by the Illinois method. Where none is found, the guess."""
-    first_miss = miss_kw(guess_kw, wanted)
+    """The value near the guess at which the miss is 0, by the Illinois method. Where none is found, the guess."""
+    first_miss = miss_kw(guess, wanted=wanted)
     searching = wanted & (np.abs(first_miss) > _MATCH_KW)
-    old, old_miss, new, new_miss = guess_kw, first_miss, guess_kw, 0 * first_miss
+    old, old_miss, new, new_miss = guess, first_miss, guess, 0 * first_miss
     for reach in _REACHES:
-        tried = np.clip(guess_kw - np.sign(first_miss) * reach * unit_kw, least, most)
-        miss = miss_kw(tried, searching)
+        tried = np.clip(guess - np.sign(first_miss) * reach * unit, least, most)
+        miss = miss_kw(tried, wanted=searching)
         crossed = searching & (miss * np.sign(first_miss) < _MATCH_KW)
         new, new_miss, searching = (
             np.where(crossed, tried, new),
@@ -192,7 +198,7 @@ def _root(
         if not (is_open := np.abs(new_miss) > _MATCH_KW).any():
             break
         tried = np.where(is_open, new - new_miss * (new - old) / np.where(is_open, new_miss - old_miss, 1), new)
-        miss = np.where(is_open, miss_kw(tried, is_open), 0)
+        miss = np.where(is_open, miss_kw(tried, wanted=is_open), 0)
         flips = miss * new_miss < 0
         old, old_miss, new, new_miss = np.where(flips, new, old), np.where(flips, new_miss, old_miss / 2), tried, miss
     return new
