@@ -159,11 +159,11 @@ class Hold(Agent):
         return paths
 
     def _changes_per_day(self, data: TrainingData, seen: Situation, lengths: Ints) -> float:
-        """Play training days, in stretches of at most four. One that begins within an episode begins half full."""
+        """Play the latest year of training days, in stretches of up to four. One within an episode begins half full."""
         n_slots = min(lengths.min(), 1440, math.ceil(96 / self.step_hours))
         into = np.arange(len(data.series)) - _firsts(lengths)
         rows = np.flatnonzero((into % n_slots == 0) & (data.slots_left >= n_slots))
-        rows = rows[:: 1 + rows.size // max(100, 40_000 // n_slots)]
+        rows = rows[-math.ceil(365 * 24 / self.step_hours / n_slots) :: 1 + n_slots // 500]
         stored_kwh = np.where(into[rows], self._planned.capacity_kwh / 2, self._physics.initial_kwh)
         memory, draws_kw = np.full((rows.size, 1), np.nan), [np.full(rows.size, np.nan)]
         for row in rows + np.arange(n_slots)[:, None]:
