@@ -25,14 +25,16 @@ LADDER = np.array([*range(11), 12, 14, 17, 20, 24, 32, 48, 96])  # the levels, i
 AHEAD_HOURS = 24 * np.linspace(0, 1, 13) ** 2  # the edges of the forecast's windows
 BLOCK_HOURS = 0.25  # shorter slots are planned for in blocks of this length
 # Each path is a training day, moved and resized a little, so that few days go a long way.
-MOST_PATHS, SHIFT_HOURS, SIZE_SPREAD = 1200, 0.5, 0.1
+MOST_PATHS, SHIFT_HOURS = 1200, 0.5
+SIZE_SPREADS = ((0, 500), (0.3, 0.1))  # by the number of training days, since a few do not show every season
+CATCH_UP = 0.3  # each change that the dial is owed lowers the logarithm of the price by this
 ROUNDING = 3e-7  # of a float32 observation, with a margin
 
 
 class Hold(Agent):
     """Changes level when that gains more than a change's price: the task's, or one that gives `changes_per_day`."""
 
-    name, batched, memory_size = "hold", True, 1
+    name, batched, memory_size = "hold", True, 2
 
     def __init__(self, env: Any, changes_per_day: float | None = None) -> None:
         self._asked = changes_per_day is not None and check_number("changes_per_day", changes_per_day, 0, above=True)
@@ -44,7 +46,7 @@ class Hold(Agent):
         self._planned, self._export_price = Parameters(*planning_parameters(training)[0]), data.series[:, 2].mean()
         self._longest_hours = training.home.calendar.hours.max()
         self._block_slots = max(1, round(BLOCK_HOURS / self.step_hours))
-        flow_kw = min(own.capacity_kwh * own.discharge_efficiency / self._longest_hours, *own[2:4])
+        flow_kw = min(own.capacity_kwh * own.discharge_efficiency / self._longest_hours, own.max_charge_kw, own.max_discharge_kw)
         self._step_kw = own.draw_step_kw or max(int(min(250 * typical_kw, 900 * flow_kw)), 1) / 1000  # whole watts
         kw = np.union1d(LADDER, -LADDER) * self._step_kw * max(1, round(typical_kw / 4 / self._step_kw))
         kw = kw[(kw >= min(data.net_kw.min(), 0)) & (kw <= max(data.net_kw.max(), 4 * typical_kw))]
@@ -88,8 +90,12 @@ class Hold(Agent):
         moves = self._moves(now.net_kw, now.price, self._export_price, within + 1, self._outlook(now))
         last_kw = np.where(now.drawn_kw > 0, now.drawn_kw, memory[:, 0])
         is_present = np.abs(self._levels_kw - last_kw[:, None]) < self._step_kw / 4
+        owed = np.nan_to_num(memory[:, 1])  # how far the changes have fallen behind what was asked
+        moves = moves._replace(dearness=moves.dearness * np.exp(-CATCH_UP * owed))
         level_kw = self._levels_kw[self._values.choose(block, now.stored_kwh, moves, is_present)]
         memory[:, 0] = level_kw if self._physics.draw_step_kw else self._surely_drawn_kw(level_kw, now)
+        owed += self._asked * self.step_hours / 24 - (np.abs(memory[:, 0] - last_kw) > self._step_kw / 4)
+        memory[:, 1] = np.clip(owed, -2, 10) if self._asked else 0
         return memory[:, 0]
 
     def _surely_drawn_kw(self, level_kw: Floats, now: Situation) -> Floats:
@@ -142,14 +148,14 @@ class Hold(Agent):
 
     def _paths(self, data: TrainingData, seen: Situation, lengths: Ints) -> list[Moves]:
         """Many paths through the training days, up to two days long, block by block from the last to the first."""
-        n_slots, first = min(int(np.median(lengths)), round(48 / self.step_hours)), _firsts(lengths)
+        n_slots, first = min(int(np.median(lengths)), math.ceil(48 / self.step_hours)), _firsts(lengths)
         ends_day = (self._stage(seen) == round(24 / self.step_hours)) & (np.arange(first.size) >= first + n_slots - 1)
         random, paths = np.random.default_rng(0), []
         ends = random.permutation(np.flatnonzero((data.slots_left == 1) | ends_day))
         ends = np.resize(ends, (min(100 + 10 * ends.size, MOST_PATHS), 1))
         shift = np.rint(random.uniform(-1, 1, ends.shape) * SHIFT_HOURS / self.step_hours).astype(int)
-        size = np.exp(random.normal(0, SIZE_SPREAD, ends.shape))
-        for back in range(self._block_slots, max(n_slots, 1) + self._block_slots, self._block_slots):
+        size = np.exp(random.normal(0, np.interp(first.size * self.step_hours / 24, *SIZE_SPREADS), ends.shape))
+        for back in range(self._block_slots, n_slots + self._block_slots, self._block_slots):
             rows = ends + 1 - back + np.arange(self._block_slots)
             moved = np.clip(rows + shift, first[ends], ends + data.slots_left[ends] - 1)
             outlook = self._outlook(Situation(*(each[moved[:, 0]] for each in seen))) * size
@@ -165,7 +171,7 @@ class Hold(Agent):
         rows = np.flatnonzero((into % n_slots == 0) & (data.slots_left >= n_slots))
         rows = rows[-math.ceil(365 * 24 / self.step_hours / n_slots) :: 1 + n_slots // 500]
         stored_kwh = np.where(into[rows], self._planned.capacity_kwh / 2, self._physics.initial_kwh)
-        memory, draws_kw = np.full((rows.size, 1), np.nan), [np.full(rows.size, np.nan)]
+        memory, draws_kw = np.full((rows.size, 2), np.nan), [np.full(rows.size, np.nan)]
         for row in rows + np.arange(n_slots)[:, None]:
             now = Situation(*(each[row] for each in seen))._replace(stored_kwh=stored_kwh, drawn_kw=draws_kw[-1])
             given = self._requested_kw(self.request_kw(now, memory), now.net_kw), now.net_kw, stored_kwh
