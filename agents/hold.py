@@ -34,10 +34,11 @@ ROUNDING = 3e-7  # of a float32 observation, with a margin
 class Hold(Agent):
     """Changes level when that gains more than a change's price: the task's, or one that gives `changes_per_day`."""
 
-    name, batched, memory_size = "hold", True, 2
+    batched, memory_size = True, 2
 
     def __init__(self, env: Any, changes_per_day: float | None = None) -> None:
         self._asked = changes_per_day is not None and check_number("changes_per_day", changes_per_day, 0, above=True)
+        self.name = f"hold-{self._asked:g}" if self._asked else "hold"
         super().__init__(env)
 
     def fit(self, training: Episodes) -> None:
@@ -46,7 +47,9 @@ class Hold(Agent):
         self._planned, self._export_price = Parameters(*planning_parameters(training)[0]), data.series[:, 2].mean()
         self._longest_hours = training.home.calendar.hours.max()
         self._block_slots = max(1, round(BLOCK_HOURS / self.step_hours))
-        flow_kw = min(own.capacity_kwh * own.discharge_efficiency / self._longest_hours, own.max_charge_kw, own.max_discharge_kw)
+        flow_kw = min(
+            own.capacity_kwh * own.discharge_efficiency / self._longest_hours, own.max_charge_kw, own.max_discharge_kw
+        )
         self._step_kw = own.draw_step_kw or max(int(min(250 * typical_kw, 900 * flow_kw)), 1) / 1000  # whole watts
         kw = np.union1d(LADDER, -LADDER) * self._step_kw * max(1, round(typical_kw / 4 / self._step_kw))
         kw = kw[(kw >= min(data.net_kw.min(), 0)) & (kw <= max(data.net_kw.max(), 4 * typical_kw))]

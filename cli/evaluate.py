@@ -4,7 +4,7 @@ import argparse
 from typing import TYPE_CHECKING, Any
 
 from ..data.safe_writing import claim_folder
-from .options import add_output_flags, add_pickle_flag, add_task_flags, task_keywords
+from .options import add_output_flags, add_pickle_flag, add_task_flags, agent_name, task_keywords
 from .output import note_data, print_json, progress_bar
 
 if TYPE_CHECKING:
@@ -22,6 +22,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--privacy", action="store_true", help="measure what the meter still gives away")
     parser.add_argument("--seed", type=int, default=0, help="for the random agent")
     add_pickle_flag(parser)
+    parser.add_argument("--changes-per-day", type=float, metavar="N", help="for hold: how often to change the draw")
     add_output_flags(parser, "a folder for the rows and pictures")
     add_task_flags(parser, split="test")
 
@@ -36,7 +37,7 @@ def run(args: argparse.Namespace) -> None:
     if args.out:
         claim_folder(args.out, args.overwrite)
     with progress_bar("scoring", "episodes") as progress:
-        agent, result = play_named(args.agent, episodes, args.seed, progress, args.allow_pickle)
+        agent, result = play_named(agent_name(args), episodes, args.seed, progress, args.allow_pickle)
     summary = summary_of(result)
     if args.regret:
         summary["regret_by_hour"] = result.regret_by_hour.tolist()

@@ -2,7 +2,7 @@
 
 import argparse
 
-from .options import add_output_flags, add_task_flags, task_keywords
+from .options import add_output_flags, add_task_flags, agent_name, task_keywords
 from .output import note_data, print_json, progress_bar
 
 HELP = "Write an agent's or the oracle's episodes as a Minari dataset, for offline RL."
@@ -13,6 +13,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("agent", help="oracle, a built-in name, module:name, or a run folder (played on its own task)")
     parser.add_argument("--id", help="the dataset's Minari id (default: metergym/AGENT-SPLIT-v0)")
     parser.add_argument("--seed", type=int, default=0, help="for the random agent")
+    parser.add_argument("--changes-per-day", type=float, metavar="N", help="for hold: how often to change the draw")
     add_output_flags(parser, "the folder of datasets, which Minari calls MINARI_DATASETS_PATH", required=True)
     add_task_flags(parser, split="train")
 
@@ -23,7 +24,7 @@ def run(args: argparse.Namespace) -> None:
 
     with progress_bar("playing", "episodes") as progress:
         options = {"dataset_id": args.id, "seed": args.seed, "overwrite": args.overwrite, "progress": progress}
-        exported = export(args.agent, args.out, args.env, task_keywords(args), **options)
+        exported = export(agent_name(args), args.out, args.env, task_keywords(args), **options)
     episodes = exported.result.played.episodes
     note_data(episodes)
     n_episodes, n_steps, score = len(episodes), episodes.lengths.sum(), exported.result.score

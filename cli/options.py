@@ -156,3 +156,14 @@ def add_output_flags(parser: argparse.ArgumentParser, out: str, *, required: boo
 
 def add_json_flag(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--json", action="store_true", help="print JSON in place of the table")
+
+
+def agent_name(args: argparse.Namespace) -> str:
+    """The dial is part of hold's name, as in hold-4, so that stored results tell its settings apart."""
+    if args.changes_per_day is None:
+        return args.agent
+    if args.agent != "hold" or not 0.001 <= args.changes_per_day <= 1e5:
+        raise ValueError(
+            f"--changes-per-day needs hold and a number above 0; got {args.agent}, {args.changes_per_day:g}"
+        )
+    return f"hold-{args.changes_per_day:g}"

@@ -20,13 +20,13 @@ MOST_STATES, MOST_MOVES = 5e7, 1e10
 # The columns of the kernels' table: the slot's X and price, the least and most multiple that the power limits allow,
 # the whole units that it uses, and the most that can be in store after it.
 _NET, _PRICE, _LEAST, _MOST, _USED, _TOP = range(6)
+_kernel = compiled(slot_cost, slot_objective, fastmath={"nnan", "nsz"}, _nrt=False)  # no allocation: quick to compile
 
 
 class _Problem(NamedTuple):
     slots: Floats
     own: Parameters
     target_kw: float
-    n_multiples: int
     never_full: bool  # then units beyond all the remaining demand are worthless, and are not counted
 
 
@@ -58,26 +58,34 @@ class HeldValues:
         least = np.maximum(np.ceil(demand - own.max_discharge_kw / step_kw - STEP_ROUNDING), 0)
         most = demand + own.max_charge_kw / step_kw + STEP_ROUNDING
         slots = np.column_stack([trace.net_kw, trace.price, least, most, -np.diff(whole), np.floor(top[1:])])
-        self._problem, self._top = _Problem(slots, own, trace.level_kw, int(n_multiples), never_full), np.floor(top)
-        self._free = np.zeros((len(trace) + 1, int(top.max()) + 1))
-        _fill(self._problem, self._free)
+        self._problem, self._top = _Problem(slots, own, trace.level_kw, bool(never_full)), np.floor(top)
+        self._n_multiples, self._free = int(n_multiples), np.full((len(trace) + 1, int(top.max()) + 1), np.inf)
+        self._free[-1] = 0.0
+        _fill(
+            self._problem, self._free, np.zeros((self._n_multiples, int(top.max()) + 1)), np.empty_like(self._free[0])
+        )
 
     def cost_to_go(self, slot: Any, stored_kwh: Any, last_kw: Any) -> Floats:
         """The least Σ τ·objective from `slot` on. The arguments broadcast. `last_kw` is NaN before the first slot."""
         last = np.nan_to_num(np.rint(np.asarray(last_kw) / self._problem.own.draw_step_kw), nan=-1).astype(np.int64)
         states = np.stack(np.broadcast_arrays(slot, self._units(slot, stored_kwh), last), axis=-1)
-        return self._hours * _values(self._problem, self._free, states.reshape(-1, 3)).reshape(states.shape[:-1])
+        values = np.empty(states.shape[:-1])
+        _values(self._problem, self._free, states.reshape(-1, 3), values.reshape(-1))
+        return self._hours * values
 
-    def best_draw(self, slot: int, stored_kwh: float, last_kw: float, among_kw: Floats | None = None) -> float:
-        """The oracle's draw, or the best of some feasible draws."""
-        step_kw, units = self._problem.own.draw_step_kw, int(self._units(slot, stored_kwh))
-        among = np.arange(self._problem.n_multiples) if among_kw is None else np.rint(among_kw / step_kw).astype(int)
+    def best_draws(
+        self, slot: int, stored_kwh: float, last_kw: float, among_kw: Any = None, n_slots: int = 1
+    ) -> Floats:
+        """The oracle's next draws, or the best of some feasible ones."""
+        step_kw, multiples = self._problem.own.draw_step_kw, np.empty(n_slots, np.int64)
+        among = np.arange(self._n_multiples) if among_kw is None else np.rint(among_kw / step_kw).astype(np.int64)
         last = -1 if math.isnan(last_kw) else round(last_kw / step_kw)
-        return step_kw * _best_multiple(self._problem, self._free, slot, units, last, among)
+        _play(self._problem, self._free, slot, int(self._units(slot, stored_kwh)), last, among, multiples)
+        return step_kw * multiples
 
     def plan(self) -> Plan:
         trace, own = self._trace, self._problem.own
-        grid_kw = own.draw_step_kw * _play(self._problem, self._free, int(self._units(0, own.initial_kwh)))
+        grid_kw = self.best_draws(0, own.initial_kwh, math.nan, n_slots=len(trace))
         outcome = measure(trace, own.battery, own.theta, grid_kw, own.change_cost)
         stored_kwh = replay(trace, own.battery, grid_kw.tolist())[1][1:]
         return Plan(grid_kw, stored_kwh, np.full(len(trace), np.nan), *outcome, bound=outcome.objective)
@@ -113,7 +121,7 @@ def _highest_useful_kw(trace: Trace, own: Parameters) -> float:
     return min(highest_kw, max(peak_kw, trace.level_kw) + margin_kw + 2 * step_kw)
 
 
-@compiled(slot_cost, slot_objective)
+@_kernel
 def _objective(problem: _Problem, slot: int, multiple: int) -> float:
     """The slot's objective without a change, or infinity if the power limits forbid the multiple."""
     slots, own = problem.slots, problem.own
@@ -124,29 +132,25 @@ def _objective(problem: _Problem, slot: int, multiple: int) -> float:
     return slot_objective(grid_kw, cost, problem.target_kw, own.theta)
 
 
-@compiled(slot_cost, slot_objective, fastmath={"nnan", "nsz"})
-def _fill(problem: _Problem, free: Floats) -> None:
+@_kernel
+def _fill(problem: _Problem, free: Floats, held: Floats, later: Floats) -> None:
     """Backward induction. `held[k, units]` is the least total of the plans that begin with multiple k."""
-    width, change_cost = free.shape[1], problem.own.change_cost
-    held, later = np.zeros((problem.n_multiples, width)), np.empty(width)
-    for slot in range(len(problem.slots) - 1, -1, -1):
-        best, top = free[slot], int(problem.slots[slot, _TOP])
-        best[:] = np.inf
-        for multiple in range(problem.n_multiples):
-            row, after, objective = held[multiple], free[slot + 1], _objective(problem, slot, multiple)
+    for slot in range(problem.slots.shape[0] - 1, -1, -1):
+        top = int(problem.slots[slot, _TOP])
+        for multiple in range(held.shape[0]):
+            objective, gain = _objective(problem, slot, multiple), multiple - int(problem.slots[slot, _USED])
             for units in range(top + 1):
-                later[units] = objective + min(row[units], after[units] + change_cost)
-            gain = multiple - int(problem.slots[slot, _USED])
-            start, stop = max(-gain, 0), max(min(top + 1 - gain, width), 0)
-            row[:start], row[stop:] = np.inf, later[top] if problem.never_full else np.inf
-            target, source = row[start:stop], later[start + gain :]
-            for units in range(target.size):
-                target[units] = source[units]
-            for units in range(width):
-                best[units] = min(best[units], row[units])
+                later[units] = objective + min(held[multiple, units], free[slot + 1, units] + problem.own.change_cost)
+            beyond = later[top] if problem.never_full else np.inf
+            for units in range(held.shape[1]):
+                after = units + gain
+                held[multiple, units] = total = (
+                    np.inf if after < 0 else beyond if after > top else later[np.uint64(after)]
+                )
+                free[slot, units] = min(free[slot, units], total)
 
 
-@compiled(slot_cost, slot_objective)
+@_kernel
 def _kept(problem: _Problem, free: Floats, first: int, units: int, multiple: int, limit: float) -> float:
     """The least total of the plans that begin with this multiple, or `limit` if that is less."""
     spent = 0.0
@@ -161,32 +165,23 @@ def _kept(problem: _Problem, free: Floats, first: int, units: int, multiple: int
     return min(limit, spent)
 
 
-@compiled(slot_cost, slot_objective)
-def _values(problem: _Problem, free: Floats, states: Ints) -> Floats:
-    values = np.empty(len(states))
-    for row, (slot, units, last) in enumerate(states):
+@_kernel
+def _values(problem: _Problem, free: Floats, states: Ints, values: Floats) -> None:
+    for row in range(values.size):
+        slot, units, last = states[row, 0], states[row, 1], states[row, 2]
         changed = free[slot, units] + problem.own.change_cost
         values[row] = free[slot, units] if last < 0 else _kept(problem, free, slot, units, last, changed)
-    return values
 
 
-@compiled(slot_cost, slot_objective)
-def _best_multiple(problem: _Problem, free: Floats, slot: int, units: int, last: int, among: Ints) -> int:
-    best, change_cost = last, problem.own.change_cost
-    limit = np.inf if last < 0 else _kept(problem, free, slot, units, last, np.inf) - change_cost
-    if limit > free[slot, units]:
+@_kernel
+def _play(problem: _Problem, free: Floats, first: int, units: int, last: int, among: Ints, multiples: Ints) -> None:
+    """Fill in the best multiples from slot `first` on. The last one, which is −1 at first, is kept in a tie."""
+    for at in range(multiples.size):
+        slot = first + at
+        limit = np.inf if last < 0 else _kept(problem, free, slot, units, last, np.inf) - problem.own.change_cost
         for multiple in among:
-            total = _kept(problem, free, slot, units, multiple, limit)
+            total = _kept(problem, free, slot, units, multiple, limit) if limit > free[slot, units] else limit
             if total < limit:
-                best, limit = multiple, total
-    return best
-
-
-@compiled(slot_cost, slot_objective)
-def _play(problem: _Problem, free: Floats, units: int) -> Ints:
-    multiples, among = np.empty(len(problem.slots), np.int64), np.arange(problem.n_multiples)
-    last: Any = np.int64(-1)  # a bare −1 would be compiled as a type of its own
-    for slot, row in enumerate(problem.slots):
-        multiples[slot] = last = _best_multiple(problem, free, slot, units, last, among)
-        units = min(units + last - int(row[_USED]), int(row[_TOP]))
-    return multiples
+                last, limit = multiple, total
+        multiples[at] = last
+        units = min(units + last - int(problem.slots[slot, _USED]), int(problem.slots[slot, _TOP]))

@@ -44,11 +44,11 @@ class OracleForesight(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstruct
         if not own.draw_step_kw:
             grid_kw = request_kw = best_draw(trace, core.battery, core.theta, slot, core.stored_kwh)
         elif actions.mode != "discrete":
-            grid_kw = request_kw = _recent_held_values(trace, own).best_draw(slot, core.stored_kwh, last_kw)
+            grid_kw = request_kw = _recent_held_values(trace, own).best_draws(slot, core.stored_kwh, last_kw).item()
         else:  # not every high multiple has an action, so take the best of those that do
             now, requests_kw = (trace.net_kw[slot], core.stored_kwh, trace.hours[slot]), actions.choices[1:]
             draws_kw = battery_step(requests_kw, *now, own, np.minimum, np.maximum)[0]
-            grid_kw = _recent_held_values(trace, own).best_draw(slot, core.stored_kwh, last_kw, draws_kw)
+            grid_kw = _recent_held_values(trace, own).best_draws(slot, core.stored_kwh, last_kw, draws_kw).item()
             request_kw = grid_kw if grid_kw == last_kw else requests_kw[np.abs(draws_kw - grid_kw).argmin()]
         action = actions.from_kw(np.array([request_kw]), trace.net_kw[slot : slot + 1], last_kw)[0]
         return {"foresight_action": action, "foresight_grid_kw": grid_kw}

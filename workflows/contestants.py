@@ -41,6 +41,8 @@ def agent_named(name: str, episodes: Episodes, seed: int = 0, allow_pickle: bool
         from .pickled import load_model
 
         return load_model(Path(name), episodes)
+    if (dial := re.fullmatch(r"hold-(\d+(\.\d+)?)", name)) and not Path(name).is_dir():
+        return load_agent("hold", episodes, changes_per_day=float(dial[1]))
     match = re.fullmatch(r"([\w.]+):(\w+)", name)
     if not match or Path(name).is_dir():
         return load_agent(name, episodes, seed=seed)

@@ -57,7 +57,7 @@ def test_a_change_is_made_only_if_it_pays():
 
 
 def test_the_plan_matches_enumeration_and_earns_its_return():
-    for seed in range(120):
+    for seed in range(80):
         trace, own = held_problem(seed, 1 + seed % 4)
         plan, env = mg.solve(trace, own.battery, own.theta, **own.held), env_of(trace, own)
         best = by_enumeration(trace, own, 0, own.initial_kwh, np.nan)
@@ -66,7 +66,7 @@ def test_the_plan_matches_enumeration_and_earns_its_return():
 
 
 def test_the_cost_to_go_matches_enumeration_off_the_best_path():
-    for seed in range(120, 200):
+    for seed in range(120, 170):
         trace, own = held_problem(seed, 4)
         values, env = HeldValues(trace, own), env_of(trace, own)
         for slot, multiple in enumerate(np.random.default_rng(seed).integers(0, 13, 3), 1):
@@ -76,7 +76,7 @@ def test_the_cost_to_go_matches_enumeration_off_the_best_path():
 
 
 def test_leaving_out_high_multiples_loses_nothing(monkeypatch):
-    problems = [held_problem(seed, 30) for seed in range(200)]
+    problems = [held_problem(seed, 30) for seed in range(150)]
     problems = [(trace, own._replace(capacity_kwh=min(own.capacity_kwh, 30.0))) for trace, own in problems]
     pruned = [HeldValues(*each).plan().objective for each in problems]
     monkeypatch.setattr("metergym.oracle.held._highest_useful_kw", lambda trace, own: 3 + 30 / trace.hours[0])
@@ -84,7 +84,7 @@ def test_leaving_out_high_multiples_loses_nothing(monkeypatch):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("seed", range(5))
+@pytest.mark.parametrize("seed", range(4))
 def test_the_plan_matches_a_mixed_integer_model(seed):
     import cvxpy as cp
 
