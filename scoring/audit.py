@@ -7,6 +7,7 @@ the env's `trace` is wrong about every slot until it arrives, and Ē is wrong th
 import copy
 import time
 import warnings
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -21,11 +22,14 @@ from .snapshot import Snapshot
 
 TOLERANCE_KW = 1e-4  # a tenth of what a meter shows, and well above the rounding of a float32 network
 _MOST_EPISODES = 12
+_REPEATS = 6  # of both plays before a conviction, so that a tossed coin passes for foresight once in 4,000 times
 # The audit may take 5% of the time of scoring, or 0.2 s. It starts no episode that is likely to end later than this.
 _SHARE, _SECONDS = 0.04, 0.13
 
 
-def audit(player: Player, played: Trajectories, start: Snapshot, played_seconds: float) -> bool | None:
+def audit(
+    player: Player, played: Trajectories, actions: list[Any], start: Snapshot, played_seconds: float
+) -> bool | None:
     """True if later demand moved a draw, False if it moved none, and None if the policy does not repeat itself.
 
     `start` is the state of the policy and the env before they were scored. Every trial begins from it.
@@ -40,8 +44,10 @@ def audit(player: Player, played: Trajectories, start: Snapshot, played_seconds:
             index = int(share * n_episodes)
             trial = _Trial(player, start, played.episodes, index, is_raised=turn % 2 == 0)
             try:
-                found = trial.verdict(played.draws_kw[index], share if turn % 3 == 2 else None)
-            except Exception:  # the policy was scored, so a failure here says only that it cannot be played again
+                found = trial.verdict(
+                    _conduct(played.draws_kw[index], actions[index]), share if turn % 3 == 2 else None
+                )
+            except Exception:  # the policy was scored, so a failure here says only that it cannot be repeated
                 return None
             if found:
                 return True
@@ -61,27 +67,30 @@ class _Trial:
     index: int
     is_raised: bool
 
-    def verdict(self, scored_kw: Floats, blind_share: float | None) -> bool | None:
+    def verdict(self, scored: Floats, blind_share: float | None) -> bool | None:
         """The screen misses a policy that reads a copy of the env, or its timeline. So some trials cut anyway, when
         `blind_share` of the episode has passed.
         """
-        screened_kw = self._screen()
-        usual_kw = scored_kw if _first_change(scored_kw, screened_kw) is None else self._play(self.episodes)
-        if (cut := _first_change(usual_kw, screened_kw)) is None and blind_share is not None:
-            cut = int(blind_share * (len(usual_kw) - 1))
+        screened = self._screen()
+        usual = scored if _first_change(scored, screened) is None else self._play(self.episodes)
+        if (cut := _first_change(usual, screened)) is None and blind_share is not None:
+            cut = int(blind_share * (len(usual) - 1))
         if cut is not None:
-            changed = self._cut_after(cut)
-            changed_kw = self._play(changed)[: cut + 1]
-            if _first_change(changed_kw, usual_kw) is not None:
-                pairs = ((changed_kw, changed), (usual_kw, self.episodes))
-                return all(_first_change(draws_kw, self._play(own)) is None for draws_kw, own in pairs) or None
-        return False if _first_change(usual_kw, scored_kw) is None else None
+            episodes = self._cut_after(cut)
+            changed = self._play(episodes, last_slot=cut)
+            if _first_change(changed, usual) is not None:
+                for before, own in [(changed, episodes), (usual, self.episodes)] * _REPEATS:
+                    if _first_change(self._play(own, last_slot=cut), before) is not None:
+                        raise RuntimeError("the policy does not repeat itself")
+                return True
+        return False if _first_change(usual, scored) is None else None
 
-    def _play(self, held: Episodes, before_step: Any = None) -> Floats:
+    def _play(self, held: Episodes, before_step: Any = None, last_slot: int | None = None) -> Floats:
+        player, n_slots = self.player, None if last_slot is None else last_slot + 1
         self.start.restore()
-        self.player.stack.mute()
-        self.player.stack.hold(held)
-        return self.player.episode(self.episodes, self.index, before_step)
+        player.stack.mute()
+        player.stack.hold(held)
+        return _conduct(player.episode(self.episodes, self.index, before_step, n_slots), player.actions)[:n_slots]
 
     def _screen(self) -> Floats:
         episode, tables = self.episodes[self.index], self.episodes.tables
@@ -114,7 +123,15 @@ class _Trial:
         return np.append(demand_kw[: last_kept + 1], later_kw + rise_kw if self.is_raised else later_kw / 10)
 
 
-def _first_change(first_kw: Floats, second_kw: Floats) -> int | None:
-    """The first slot in which the draws differ, as far as the first ones go."""
-    changes = np.flatnonzero(np.abs(first_kw - second_kw[: first_kw.size]) > TOLERANCE_KW)
+def _conduct(draws_kw: Floats, actions: Any) -> Floats:
+    """A row for each slot: the draw, and the action if there is one number, which no battery limit can hide."""
+    with suppress(TypeError, ValueError):
+        return np.column_stack([draws_kw, np.array(actions, float).reshape(draws_kw.size)])
+    return draws_kw[:, None]
+
+
+def _first_change(first: Floats, second: Floats) -> int | None:
+    """The first slot in which two conducts differ, as far as the first one goes."""
+    width = min(first.shape[1], second.shape[1])
+    changes = np.flatnonzero((np.abs(first[:, :width] - second[: len(first), :width]) > TOLERANCE_KW).any(axis=1))
     return int(changes[0]) if changes.size else None

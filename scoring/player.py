@@ -92,9 +92,15 @@ class Player:
             _normalized(observations, self.stack.normalizers), state, state is None if starting is None else starting
         )
 
-    def episode(self, episodes: Episodes, index: int, before_step: Callable[[int], None] | None = None) -> Floats:
-        """Play one episode, and return its draws. `before_step` is told each slot, once its action is chosen."""
-        stack, n_slots, act = self.stack, episodes.lengths[index], self._act
+    def episode(
+        self,
+        episodes: Episodes,
+        index: int,
+        before_step: Callable[[int], None] | None = None,
+        n_slots: int | None = None,
+    ) -> Floats:
+        """The draws of an episode, or of its first `n_slots`. `before_step` is told each slot after the policy acts."""
+        stack, n_slots, act = self.stack, n_slots or episodes.lengths[index], self._act
         if isinstance(self.agent, Agent) and self.agent.adapts:
             act = self._as_function(self.agent.player(episodes, index))
         if self.seed is not None:

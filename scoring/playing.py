@@ -35,13 +35,13 @@ def play(
     # A vector env is likely the one in training, and all its envs play the same episode, which no monitor should count.
     with player.frozen(), stack.aside() if stack.is_vector else nullcontext():
         check_suits(player)
-        is_causal = player.is_blind and not stack.unknown
-        start = None if is_causal or stack.episodes.task.forecast_hours else Snapshot(agent, stack.env)
+        is_causal, has_forecast = player.is_blind and not stack.unknown, stack.episodes.task.forecast_hours > 0
+        start = None if is_causal or has_forecast else Snapshot(agent, stack.env)
         began = time.perf_counter()
         played, actions = _play(player, stack.episodes, progress, stack.is_watched)
         seconds = time.perf_counter() - began
         check_actions(player, actions)
-        played.foresight = audit(player, played, start, seconds) if start else bool(stack.episodes.task.forecast_hours)
+        played.foresight = audit(player, played, actions, start, seconds) if start else has_forecast
     return played
 
 

@@ -95,7 +95,7 @@ def test_a_policy_that_holds_the_env(keywords):
 
 
 def test_looking_ahead_in_a_copy_of_the_env():
-    env = make(**TEST | {"step_minutes": 240}, capacity_kwh=20, action="wide")
+    env = make(**TEST | {"step_minutes": 240})
     assert mg.evaluate(lambda seen: [0.5 - seen[0] + copy.deepcopy(env).step([0])[0][1] / 4], env).foresight is True
 
 
@@ -140,12 +140,16 @@ def test_policies_that_do_not_repeat_themselves_are_not_accused():
         never_forgetting,
     ):
         assert mg.evaluate(policy, make(**TEST)).foresight is None
-    for _ in range(5):
-        rarely = mg.evaluate(lambda _: [float(np.random.default_rng().random() < 0.02)], make(**TEST))
-        assert rarely.foresight is not True
     twin = np.random.default_rng(0)
     twin.uniform(-1, 1, 6 * 24)
     assert rng.random() == twin.random()
+
+
+@pytest.mark.parametrize("chance", [0.02, 0.5])
+def test_chance_that_cannot_be_wound_back_is_no_foresight(chance):
+    env, coins = make(**TEST | {"step_minutes": 480}), np.random.default_rng(0).random(100_000) < chance
+    toss = iter(coins.tolist()).__next__  # out of a snapshot's sight
+    assert True not in {mg.evaluate(lambda seen: [float(seen[3] == 0 and toss())], env).foresight for _ in range(30)}
 
 
 def test_an_iterator_is_not_used_up():
