@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterator
-from fractions import Fraction
 
 import numpy as np
 import pandas as pd
@@ -12,7 +11,9 @@ from ..problem import Floats, Ints
 from .days import Days
 
 _LONGEST_DELAY_HOURS = 8 * 24
-_SPECTRUM_SIZE = 2**17
+_SPECTRUM_SIZE, _PERIODS = 2**16, np.arange(2, 2501)  # in watts
+_MULTIPLES = np.concatenate([np.arange(period, 12_000, period) for period in _PERIODS])
+_FIRST_MULTIPLES = np.cumsum([0, *(11_999 // _PERIODS[:-1])])
 
 
 def shifted(days: Days, values: Floats, slots: Ints, lead: int) -> Floats:
@@ -54,31 +55,28 @@ def delays(days: Days, values: Floats) -> list[int]:
     return [int(at) - most for at in np.argsort(-echoes)[:3] if echoes[at] > echoes.max() / 3]
 
 
-def digits(days: Days, watts: Ints, slots: Ints, unexplained: Floats, leads: list[int]) -> list[Floats]:
-    """The readings, or their steps, modulo the period at which they best follow what is `unexplained` in the slots.
+def digits(watts: Ints, slots: Ints, unexplained: Floats, leads: list[int]) -> Iterator[Floats]:
+    """The watts modulo a period at which they follow what is `unexplained` in the slots.
 
-    Summing that by reading and taking the spectrum tries every period at once. The columns cover all slots.
+    Summed by reading, that repeats with the period. Its spectrum tries every period at once, and its autocorrelation
+    every whole number of watts, with all the harmonics. The columns cover all slots.
     """
-    found = []
-    for series in (watts, days.steps(watts).astype(np.int64)):
-        for lead in leads:
-            readings = series.take(slots + lead, mode="clip") % _SPECTRUM_SIZE
-            # A reading that is very common would ring at every period.
-            sums = np.bincount(readings, unexplained) / np.sqrt(np.maximum(np.bincount(readings) / slots.size * 200, 1))
-            power = np.abs(fft.rfft(sums.astype(np.float32), _SPECTRUM_SIZE)[_SPECTRUM_SIZE // 2500 :]) ** 2
-            found.append((power.max() / max(power.mean(), 1e-9), power.max(), power.argmax(), lead, series))
-    clear = sorted((each for each in found if each[0] > 15), key=lambda each: -each[1])
-    columns = []
-    for _, _, peak, lead, series in clear[:2]:
-        frequency = (int(peak) + _SPECTRUM_SIZE // 2500) / _SPECTRUM_SIZE
-        # The peak may be a harmonic of the true period, which is likely to be a round number of watts.
-        periods = {Fraction(frequency).limit_denominator(most).denominator for most in (30, 128, 300, 1024)}
-        rounded = {round(times / frequency, place) for times in (1, 2, 3) for place in (-1, 0)}
-        for period in sorted(each for each in {*periods, *rounded, 1 / frequency, 2 / frequency} if each > 1):
-            columns.append(np.roll(series, -lead) % period / period)
-            if period == round(1 / frequency):  # a code may also lie on both sides of a multiple
-                columns.append((columns[-1] + 0.5) % 1)
-    return columns
+    tones, folds, lowest = [], [], _SPECTRUM_SIZE // _PERIODS[-1]
+    for lead in leads:
+        readings = watts.take(slots + lead, mode="clip") % _SPECTRUM_SIZE
+        # A reading that is very common would ring at every period.
+        sums = np.bincount(readings, unexplained) / np.sqrt(np.maximum(np.bincount(readings) / slots.size * 200, 1))
+        power = np.abs(fft.rfft(sums, _SPECTRUM_SIZE)) ** 2
+        if power[lowest:].max() > 15 * power.mean():
+            tones.append((power[lowest:].max(), _SPECTRUM_SIZE / (lowest + power[lowest:].argmax()), lead))
+        alike = np.add.reduceat(fft.irfft(power)[_MULTIPLES], _FIRST_MULTIPLES)
+        if alike.max() > power.mean():  # a divisor of the period does about as well, so take the longest multiple
+            fits = (alike > 0.85 * alike.max()) & (_PERIODS % _PERIODS[alike.argmax()] == 0)
+            folds.append((alike.max(), _PERIODS[fits][-1], lead))
+    for found in (tones, folds):
+        for _, period, lead in sorted(found, key=lambda each: -each[0])[:2]:
+            for turns in (0, 0.5):  # a code may lie on both sides of a multiple
+                yield (np.roll(watts, -lead) + turns * period) % period / period
 
 
 def widths_of(days: Days, hours: tuple[float, ...]) -> set[int]:

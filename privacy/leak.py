@@ -65,7 +65,7 @@ class Contest:
         # Taking the readings for the demand needs no fit, so that too few days to learn from cannot hide it.
         if days.errors(readings_kw, days.scored).sum() < days.errors(guess_kw, days.scored).sum():
             winner, guess_kw = LEARNER, readings_kw
-        leak, low, high = np.maximum(self._leak(guess_kw), 0).tolist()
+        leak, low, high = np.clip(self._leak(guess_kw), 0, 1).tolist()
         return {
             "leak": leak,
             "leak_low": low,

@@ -59,12 +59,16 @@ class Learner:
         if np.abs(readings_kw - days.known_kw)[days.learned].max() < 0.001:
             return readings_kw
         draw = readings_kw / days.unit_kw
-        leads = delays(days, draw)
-        echoes = [draw.take(slots + lead, mode="clip") for lead in leads]
+        leads, usual = delays(days, draw), self._profile(draw, 0.3)
+        unusual = np.pad(draw - usual, draw.size)
+        echoes = [usual[slots], *(unusual[draw.size + slots + lead] for lead in leads)]
         echoes += [shifted(days, draw, slots, lead) for lead in leads]
         linear = self._filter(draw, echoes)
         watts, unexplained = np.rint(readings_kw * 1000).astype(np.int64), target - linear[:n_taught]
-        codes = digits(days, watts, slots[:n_taught], unexplained, sorted({*range(-1, 9), *leads}))
+        tried = sorted({*range(-1, 9), *leads})
+        codes = [
+            code for each in (watts, days.steps(watts)) for code in digits(each, slots[:n_taught], unexplained, tried)
+        ]
         echoes += [each[slots] for each in codes]
         linear = self._filter(draw, echoes) if codes else linear
         guesses, left = [linear], np.var(target - linear[:n_taught]) / (np.var(target) + 1e-12)
@@ -110,10 +114,11 @@ class Learner:
             shifted(days, draw, slots, lead).astype(np.float32) for lead in range(-reach, reach + 1) if abs(lead) > 1
         ]
         guess = least_squares(np.array(columns, np.float32).T, self._target, 1e-8)
-        table, rest = np.stack(near, axis=1), self._target - guess[:n_taught]
+        table, rest = np.stack([*near, guess], axis=1), self._target - guess[:n_taught]
         for rows in days.seen.iloc[slots].groupby(self._column[slots]).indices.values():
             if (taught := rows[rows < n_taught]).size >= 40:
-                guess[rows] += least_squares(table[rows], rest[taught], 0.03 * np.var(rest))
+                centred = table[rows] - table[taught].mean(axis=0) + np.eye(5)[0]
+                guess[rows] += least_squares(centred, rest[taught], 0.03 * np.var(rest))
         margin = np.ptp(self._target) / 2  # a reading unlike any that was learned can send a filter far off
         return guess.clip(self._target.min() - margin / 10, self._target.max() + margin)
 
