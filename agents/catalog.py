@@ -24,7 +24,7 @@ _FITTED = {
     "hold": ("hold", "Hold"),
     "causal-optimum": ("dynamic", "CausalOptimum"),
 }
-BUILT_IN = ("random", *_FITTED, "pretrained")
+BUILT_IN = ("random", *_FITTED, "pretrained", "generalist")
 PRETRAINED_FOLDER = Path(__file__).parent / "pretrained"
 
 
@@ -49,6 +49,8 @@ def load_agent(name: str | os.PathLike[str], env: Any, *, seed: int = 0, changes
         return Run.read(PRETRAINED_FOLDER / ("basic" if episodes.task.observation == "basic" else "extended")).agent(
             env, "pretrained"
         )
+    if name == "generalist":
+        return Run.read(PRETRAINED_FOLDER / "generalist").agent(env, "generalist")
     if isinstance(name, str) and name in _FITTED:
         module, class_name = _FITTED[name]
         return getattr(import_module(f".{module}", __package__), class_name)(env, **options)

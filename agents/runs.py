@@ -71,6 +71,12 @@ class Run:
         return {name: np.inf if value == "inf" else value for name, value in self.record["keywords"].items()}
 
     def agent(self, env: Any, name: str) -> NetworkAgent:
+        if self.record.get("status") == "training":
+            warnings.warn(
+                f"{name} did not finish: it was killed, or is still training. This is its best checkpoint so far; "
+                "train it again for a final score",
+                stacklevel=3,
+            )
         if self.policy.head == "plan":
             return Generalist(env, self.policy, name)
         episodes = episodes_of(env)
@@ -89,12 +95,6 @@ class Run:
             task = (identity_of(own) if (own := self._remade(episodes)) else {}) | task
         if changes := changes_from(task, episodes):
             warnings.warn(f"{name} was trained for another task ({changes}), and may do badly", stacklevel=3)
-        if self.record.get("status") == "training":
-            warnings.warn(
-                f"{name} did not finish: it was killed, or is still training. This is its best checkpoint so far; "
-                "train it again for a final score",
-                stacklevel=3,
-            )
         return _RunAgent(env, self, name)
 
     def seen_days(self, scored: Episodes) -> SeenDays:

@@ -161,6 +161,7 @@ def _entries(episodes: Episodes, extra_agents: list[str]) -> list[Entry]:
     entries = {
         (name, observation): Entry(name, observation, [name]) for name in built_in for observation in observations
     }
+    entries.pop(("generalist", "basic"), None)  # it needs the extended observation
     seeds_seen = set()
     for name in dict.fromkeys(name for name in extra_agents if name not in built_in):
         run = run_named(name)

@@ -19,9 +19,9 @@ from ..scoring.playing import Progress, play
 def built_in_for(episodes: Episodes) -> list[str]:
     """The built-in agents that a comparison on this task shows, simplest first."""
     if episodes.task.ranges:  # the rules and sdp would have to be fitted again for every episode
-        return ["idle", "random", "constant", "mpc"]
+        return ["idle", "random", "constant", "mpc", "generalist"]
     names = ["idle", "random", "constant", "best-effort", "nill", "stepping", "lyapunov", "hold", "sdp", "mpc"]
-    names += ["pretrained"]
+    names += ["pretrained", "generalist"]
     return [*names, "causal-optimum"] if has_causal_optimum(episodes) else names
 
 

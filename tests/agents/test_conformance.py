@@ -10,7 +10,9 @@ import metergym as mg
 from helpers import MONTH, make, noisy_load, sunshine
 from metergym.agents import BUILT_IN
 
-pytestmark = pytest.mark.filterwarnings("ignore:pretrained was (trained for another task|fitted or chosen on)")
+pytestmark = pytest.mark.filterwarnings(
+    "ignore:pretrained was (trained for another task|fitted or chosen on)", "ignore:generalist was trained for other"
+)
 NAMES = [name for name in BUILT_IN if name != "causal-optimum"]
 AUTUMN = noisy_load("2024-10-10", zone="Europe/Paris")  # its test days hold the 25-hour day
 LOSSY = {"charge_efficiency": 0.9, "discharge_efficiency": 0.9, "max_charge_kw": 2, "wear_cent_per_kwh": 1}
@@ -32,6 +34,10 @@ TASKS = {
 }
 
 
+def make_for(name, **keywords):
+    return make(**keywords | ({"observation": "extended"} if name == "generalist" else {}))
+
+
 def actions_in(env, agent, episode, state=None):
     observation, actions, ended = env.reset(options={"episode": episode})[0], [], False
     while not ended:
@@ -45,7 +51,7 @@ def actions_in(env, agent, episode, state=None):
 @pytest.mark.parametrize("task", TASKS)
 @pytest.mark.parametrize("name", NAMES)
 def test_feasible_stateless_and_the_same_alone_and_in_a_batch(name, task):
-    env = make(split="test", **TASKS[task])
+    env = make_for(name, split="test", **TASKS[task])
     agent, last = mg.load_agent(name, env), env.unwrapped.n_episodes - 1
     fresh, _ = actions_in(env, agent, last)
     _, left_over = actions_in(env, agent, 0)
@@ -74,14 +80,14 @@ def test_seeded_and_blind_to_all_but_the_training_split(name):
 @pytest.mark.parametrize("name", NAMES)
 def test_not_fitted_on_a_bare_traces_future(name):
     trace = TASKS["a bare trace"]["load"]
-    envs = [make(load=each) for each in (trace, replace(trace, demand_kw=[1, 4, 9, 9, 9]))]
+    envs = [make_for(name, load=each) for each in (trace, replace(trace, demand_kw=[1, 4, 9, 9, 9]))]
     one, other = (actions_in(env, mg.load_agent(name, env), 0)[0] for env in envs)
     assert np.array_equal(one[:2], other[:2])
 
 
 @pytest.mark.parametrize("name", NAMES)
 def test_no_battery_is_no_crash(name):
-    env = make(load=noisy_load(), split="test", capacity_kwh=0)
+    env = make_for(name, load=noisy_load(), split="test", capacity_kwh=0)
     with pytest.warns(UserWarning, match="undefined"):
         result = mg.evaluate(mg.load_agent(name, env), env)
     assert result.episodes["objective"].to_numpy() == pytest.approx(result.episodes["idle_objective"].to_numpy())
