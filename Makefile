@@ -1,14 +1,18 @@
 PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --editable
+QUICK := $(addprefix tests/,problem readers data oracle envs scoring test_layout.py test_limits.py test_known_faults.py)
 
-.PHONY: run test lint types browser speed
+.PHONY: run test quick lint types browser speed
 
 run: .venv/has-train
 	$(BIN)/python train.py $(ARGS)
 
 test: lint types browser
 	OMP_NUM_THREADS=1 $(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist worksteal $(ARGS)
+
+quick: .venv/has-dev
+	OMP_NUM_THREADS=1 $(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist worksteal -m "not slow" $(QUICK) $(ARGS)
 
 lint: .venv/has-dev
 	$(BIN)/ruff check .

@@ -36,7 +36,7 @@ if TYPE_CHECKING:
     from metergym.scoring.evaluation import evaluate as evaluate
     from metergym.scoring.foresight import OracleForesight as OracleForesight
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 _HOMES = {
     "Battery": "problem",
