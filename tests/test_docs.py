@@ -53,7 +53,8 @@ def test_a_pages_python_runs(page, small_run, tmp_path, monkeypatch):
 
 
 @pytest.mark.parametrize("path", sorted((ROOT / "examples").glob("*.py")), ids=lambda path: path.name)
-def test_an_example_runs(path, capsys):
+def test_an_example_runs(path, capsys, monkeypatch):
+    monkeypatch.setattr("sys.argv", [str(path), *(["--rounds", "1"] if path.name == "ppo.py" else [])])
     runpy.run_path(str(path))
     assert "score" in capsys.readouterr().out
 

@@ -85,14 +85,16 @@ def export(
     result = Result(played, name)
 
     scored = episodes.replace(split="test") if episodes.home.can_split else episodes
+    # d3rlpy needs a time limit. This one is never reached, so no episode is ever truncated.
     spec: Any = env.spec
+    spec = replace(spec, max_episode_steps=int(max(longest, scored.lengths.max())) + 1)
     metadata = {
         "eval_env_spec": replace(spec, kwargs=spec.kwargs | {"split": scored.task.split}).to_json(),
         "algorithm_name": "oracle (foresight)" if is_oracle else result.label,
         "description": _description(result, episodes, is_oracle),
         **_reference_returns(scored),
     }
-    _write(out, dataset_id, env, recorder.buffers, metadata)
+    _write(out, dataset_id, env, spec, recorder.buffers, metadata)
     return Exported(dataset_id, out / dataset_id, result)
 
 
@@ -170,7 +172,7 @@ def _reference_returns(episodes: Episodes) -> dict[str, Any]:
     }
 
 
-def _write(out: Path, dataset_id: str, env: gym.Env[Any, Any], buffers: list[Any], metadata: dict[str, Any]) -> None:
+def _write(out: Path, dataset_id: str, env: Any, spec: Any, buffers: list[Any], metadata: dict[str, Any]) -> None:
     """Build the dataset aside and move it into place, so that an interruption leaves no half of one.
 
     Minari's `create_dataset_from_buffers` is of no use here: it writes where the process's environment says.
@@ -179,7 +181,7 @@ def _write(out: Path, dataset_id: str, env: gym.Env[Any, Any], buffers: list[Any
     with tempfile.TemporaryDirectory(prefix=".", dir=out) as aside:
         draft = Path(aside, "new").absolute()
         draft.mkdir()
-        storage: Any = MinariStorage.new(draft / "data", env.observation_space, env.action_space, env.spec, "arrow")
+        storage: Any = MinariStorage.new(draft / "data", env.observation_space, env.action_space, spec, "arrow")
         # It would measure the whole folder after each episode, which takes far longer than all the rest.
         storage.get_size = lambda: 0.0
         storage.update_episodes(buffers)

@@ -21,6 +21,18 @@ def test_the_numpy_policy_acts_as_sb3s_does(algo):
     assert (ours if algo == "dqn" else 0.25 * ours + 0.75 * ours**3) == pytest.approx(theirs, abs=1e-5)
 
 
+# With R = 1 kW the highest draw is 2.2 kW. Beside "keep", the learner gets 0 to 2.25 kW, 0 and 4 kW, or all there are.
+@pytest.mark.parametrize(("algo", "step_kw", "n_offered"), [("ppo", 0.25, 11), ("dqn", 4.0, 3), ("dqn", 0.001, 31)])
+def test_a_held_policy_chooses_as_sb3s_does_among_the_low_multiples(algo, step_kw, n_offered):
+    episodes = Episodes.of(**MONTH, action="discrete", draw_step_kw=step_kw, typical_kw=1)
+    changes = {"n_envs": 32} | ({"keep_bias": 0} if algo == "ppo" else {"buffer_size": 100})
+    model, inputs = sb3_algorithms.make_model(episodes, Recipe.of(algo, changes=changes, held=True))
+    observations = episodes.tables.observations[::7]
+    outputs = sb3_algorithms.policy_of(model, inputs, episodes).outputs(observations)
+    assert (model.action_space.n, outputs.shape[1]) == (n_offered, 31)
+    assert outputs.argmax(axis=1).tolist() == model.predict(inputs(observations), deterministic=True)[0].tolist()
+
+
 @pytest.mark.parametrize("seed", range(25))
 def test_the_differentiable_step_agrees_with_the_environment(seed):
     case = random_case(seed) | {"action": "grid_kw"}

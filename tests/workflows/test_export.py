@@ -46,6 +46,7 @@ def test_stored_actions_replay_to_the_stored_episode(export, agent, action):
     dataset = export(agent, *SHORT, "--action", action)
     env = dataset.recover_environment()
     assert (dataset.total_episodes, dataset.total_steps) == (6, 6 * 24)
+    assert env.spec.max_episode_steps == 25  # d3rlpy needs one
     assert (env.action_space, env.observation_space) == (dataset.action_space, dataset.observation_space)
     for episode, metadata in zip(dataset, dataset.storage.get_episode_metadata(range(6)), strict=True):
         assert all(action in env.action_space for action in episode.actions)

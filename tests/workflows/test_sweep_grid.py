@@ -151,3 +151,14 @@ def test_seeds_are_averaged_and_awkward_values_are_drawn(tmp_path):
         write_figure(tmp_path / f"{name}.png", figure)
     (mean,) = [line for line in figures["score_by_home"].axes[0].lines if line.get_label() == "ppo"]
     assert list(mean.get_ydata()) == pytest.approx([0.6])
+
+
+def test_a_held_task_gets_its_own_settings_and_leaves_the_others_alone(tmp_path):
+    ids = '"metergym/PrivacyCost-v0", "metergym/PrivacyCostHeld-v0"'
+    free, held = grid_of(tmp_path, f'[grid]\nagent = ["ppo"]\nenv = [{ids}]').cells
+    assert free.name == "ppo-2b168e264fd8ddc6b993"  # as 0.1.0 named it
+    assert "keep_bias" in held.work["settings"]
+    own = grid_of(tmp_path, '[grid]\nagent = ["ppo"]\ndraw_step_kw = [0.5]\n[training.ppo]\nkeep_bias = 1')
+    assert own.cells[0].work["settings"]["keep_bias"] == 1
+    with pytest.raises(ValueError, match="algo must be 'ppo' or 'dqn' on a task with a draw_step_kw"):
+        grid_of(tmp_path, f'[grid]\nagent = ["td3"]\nenv = [{ids}]')

@@ -12,6 +12,7 @@ from metergym.agents.learners.recipe import Recipe
 from metergym.envs.registration import STANDARD_ID
 from metergym.workflows.train import train
 
+HELD = "metergym/PrivacyCostHeld-v0"
 TINY = {
     "ppo": ["--steps", 1000, "--n-envs", 16, "--batch-size", 128],
     "sac": ["--steps", 600, "--set", "learning_starts=200"],
@@ -70,6 +71,17 @@ def test_it_learns_to_beat_constant(algo, steps, env_id, command, tmp_path):
     assert trained["score"] > max(command("evaluate", "constant", *task, "--json")["score"], 0) + 0.05
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("algo", "small"), [("ppo", ["--batch-size", 256]), ("dqn", ["--set", "learning_starts=2000"])]
+)
+def test_it_learns_to_hold_the_draw(algo, small, command, tmp_path):
+    task = ["--env", HELD, "--first-day", "2008-01-01", "--last-day", "2008-05-31", "--step-minutes", 60]
+    task += ["--change-cost", 0.5, "--n-envs", 32, "--steps", 40_000]
+    trained = command("train", "--algo", algo, *small, *task, "--out", tmp_path, "--json")
+    assert trained["score"] > 0.3 > pd.read_csv(tmp_path / "learning_curve.csv")["validation_score"][0] + 0.3
+
+
 def test_ctrl_c_leaves_the_best_checkpoint_usable(tmp_path, command):
     def interrupt(done, total):
         if done > total / 2:
@@ -101,7 +113,10 @@ def test_a_run_remembers_its_files_and_an_infinite_battery(tmp_path, command, mo
         (["--set", "lr=1"], "each setting of ppo must be one of"),
         (["--gamma", 2], "gamma must be"),
         (["--steps", 0], "steps must be"),
-        (["--algo", "sac", "--action", "discrete"], "action must be 'normalized' for sac"),
+        (["--env", HELD, "--algo", "gradient"], "algo must be 'ppo' or 'dqn' on a task with a draw_step_kw"),
+        (["--draw-step-kw", 0.5, "--algo", "sac"], "algo must be 'ppo' or 'dqn' on a task with a draw_step_kw"),
+        (["--env", HELD, "--action", "wide"], "action must be 'discrete' for ppo on a held task"),
+        (["--algo", "sac", "--action", "discrete"], "action must be 'normalized' or 'wide' for sac"),
     ],
 )
 def test_bad_input_writes_nothing(flags, cause, command, tmp_path):
