@@ -67,8 +67,9 @@ def test_it_plays_a_pool_as_it_plays_each_home_alone():
     assert pooled.homes["score"].tolist() == pytest.approx([result.score for result in alone], abs=1e-6)
 
 
-def test_it_needs_no_training_days():
-    env = make(load=noisy_load(days=2), split="all", observation="extended")
+def test_with_no_training_days_it_finds_the_homes_size():
+    # The scales then fall back to 1 kW, which a constant action draws although the home needs a third of it.
+    env = make(load=noisy_load(days=2) / 3, split="all", observation="extended")
     assert mg.evaluate(mg.load_agent("generalist", env), env).score > mg.evaluate(lambda _: [0.0], env).score
 
 
