@@ -155,7 +155,9 @@ class Replay:
     ) -> Floats:
         """The actions for the wanted rows. The policy's memory moves on only if this `commits`."""
         actions, stack = np.zeros(len(seen)), self._stack
-        layers = [layer for layer in stack.layers if type(layer).__name__ in stack.unknown]
+        layers = [
+            layer for layer in stack.layers if type(layer).__name__ in stack.unknown and layer is not stack.inputs
+        ]
         for index, (rows, player) in enumerate(groups):
             if not wanted[rows].any():
                 continue

@@ -65,7 +65,8 @@ class Player:
     @property
     def may_batch(self) -> bool:
         """All episodes at once is far faster, but the other rows hold later days, which a policy must not look at."""
-        if self.stack.unknown or self.seed is not None:
+        is_network_input = self.stack.inputs is not None and not isinstance(self.agent, Agent)
+        if (self.stack.unknown and not is_network_input) or self.seed is not None:
             return False
         if isinstance(self.agent, Agent):
             return self.agent.batched and type(self.agent).predict is Agent.predict and not self.stack.normalizers
@@ -88,6 +89,8 @@ class Player:
 
     def predict(self, observations: np.ndarray, state: Any = None, starting: bool | None = None) -> tuple[Any, Any]:
         """The actions for a batch of the bare env's observations."""
+        if self.stack.inputs is not None:
+            observations = self.stack.inputs.observation(observations)
         return self._act(
             _normalized(observations, self.stack.normalizers), state, state is None if starting is None else starting
         )
@@ -139,7 +142,9 @@ class Player:
             seen = _normalized(observation, normalizers) if normalizers else observation
             if not has_predict:
                 return _like(seen, agent(seen)), None
-            starts = np.full(1 if self.stack.unknown else len(np.atleast_2d(seen)), starting)
+            starts = np.full(
+                1 if self.stack.unknown and self.stack.inputs is None else len(np.atleast_2d(seen)), starting
+            )
             offered = {"state": state, "episode_start": starts, "deterministic": self.deterministic}
             answer = agent.predict(seen, **{k: v for k, v in offered.items() if takes_all or k in parameters})
             if not isinstance(answer, tuple) or len(answer) != 2:

@@ -42,6 +42,7 @@ class Stack:
         layers: every wrapper, from the outside in.
         normalizers: those that scale observations by running statistics, on the way to the first env.
         unknown: the names of those that are neither normalisers nor known to be passive.
+        inputs: our own `NetworkInputs`, if that is all that changes anything. It can be applied to a whole batch.
         cores: the environments at the bottom.
         is_remote: whether those run in other processes. A bare env then stands in for the whole stack.
     """
@@ -57,6 +58,9 @@ class Stack:
         others = (layer for layer in self.layers if not _is_normalizer(layer) and not _is_one_of(layer, _PASSIVE))
         self.unknown = list(dict.fromkeys(type(layer).__name__ for layer in others))
         self.is_remote = not self.cores
+        inputs = [layer for layer in self.layers if _is_one_of(layer, {"NetworkInputs"})]
+        is_alone = self.unknown == ["NetworkInputs"] and len(inputs) == 1 and not self.normalizers
+        self.inputs = inputs[0] if is_alone else None
         if self.is_remote:
             inner = getattr(parts[-1].get_attr("spec")[0], "additional_wrappers", ())
             self.unknown += [each.name for each in inner if each.name not in _PASSIVE]
@@ -66,7 +70,7 @@ class Stack:
     @property
     def is_watched(self) -> bool:
         """Whether a single env's wrappers may want to see every step, as one that records does."""
-        return not self.is_vector and not all(_is_one_of(layer, _PLUMBING) for layer in self.layers)
+        return not self.is_vector and not all(_is_one_of(layer, _PLUMBING | {"NetworkInputs"}) for layer in self.layers)
 
     @property
     def is_passive(self) -> bool:

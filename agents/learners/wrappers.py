@@ -63,7 +63,7 @@ class NetworkInputs(gym.ObservationWrapper[Any, Any, Any], RecordConstructorArgs
         self.observation_space = space
 
     def observation(self, observation: np.ndarray) -> np.ndarray:
-        return self._inputs(observation[None])[0]
+        return self._inputs(observation) if observation.ndim == 2 else self._inputs(observation[None])[0]
 
 
 class _VectorInputs(VectorObservationWrapper):

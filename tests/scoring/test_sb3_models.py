@@ -12,6 +12,8 @@ from stable_baselines3.common.vec_env import VecFrameStack, VecNormalize
 
 import metergym as mg
 from helpers import MONTH, MONTH_FLAGS, STANDARD, make
+from metergym.scoring.player import Player
+from metergym.scoring.stack import Stack
 
 TASK = {"step_minutes": 60, **MONTH}
 TEST = {"split": "test", **TASK}
@@ -179,3 +181,12 @@ def test_the_callback_marks_foresight(tmp_path):
     assert callback.history["foresight"].all()
     with pytest.warns(UserWarning, match="save_best chooses"):
         model.learn(1, callback=mg.ScoreCallback(make(**TEST, forecast_hours=1), save_best=tmp_path))
+
+
+def test_a_model_behind_the_network_inputs_scores_the_same_in_a_batch():
+    env = mg.NetworkInputs(make(split="test", **MONTH))
+    model = PPO("MlpPolicy", mg.NetworkInputs(make(**MONTH)), seed=0)
+    model.policy.action_net.weight.data *= 50
+    assert Player(model, Stack(env)).may_batch
+    alone = mg.evaluate(lambda observation: model.predict(observation, deterministic=True)[0], env)
+    assert mg.evaluate(model, env).slots["grid_kw"].tolist() == pytest.approx(alone.slots["grid_kw"].tolist(), abs=1e-4)
