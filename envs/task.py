@@ -53,7 +53,7 @@ class Task:
         given: dict[str, Any] = keywords | {name: high for name, _, high in ranges}
         own, battery, sources = ({name: given[name] for name in names if name in given} for names in _GROUPS)
         data = Sources(**sources)
-        own.setdefault("split_by", "home" if data.is_synthetic_pool else "date")
+        own.setdefault("split_by", "home" if data.is_synthetic_pool and data.homes is None else "date")
         return cls(keywords, data, Battery(**battery), ranges, **own)
 
     def __post_init__(self) -> None:

@@ -32,7 +32,11 @@ def cards_of(findings: Findings) -> list[Card]:
         return [Card("With a real controller", findings.shortfall, [])]
     cards = [_card(findings, findings.headline, "The best scorer")]
     if HIDER in findings.scores.index and findings.headline != HIDER:
-        cards.append(_card(findings, HIDER, "Built to hide"))
+        card, leaks = _card(findings, HIDER, "Built for privacy"), findings.privacy.table["leak"]
+        is_no_better = leaks[HIDER] >= leaks[findings.headline]
+        cards.append(
+            card._replace(sentence=card.sentence + " Here it is no more private than the other." * int(is_no_better))
+        )
     return cards
 
 

@@ -5,7 +5,7 @@ const viewer = JSON.parse(byId("viewer-settings").textContent);
 const days = JSON.parse(byId("viewer-days").textContent);
 const ORACLE = viewer.names.length - 1;
 const TOP_CODE = 2 ** 16 - 1;
-const AXIS = { automargin: true, gridcolor: "#eceff2", zerolinecolor: "#b8c0c8", hoverformat: ".4~r" };
+const AXIS = { automargin: true, gridcolor: "#eceff2", zerolinecolor: "#b8c0c8", hoverformat: ".4~r", exponentformat: "none" };
 
 function draw(id, { data, layout, height }) {
   if (height) byId(id).style.height = `${height}px`;

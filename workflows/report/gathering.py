@@ -110,7 +110,9 @@ def _noting(notes: list[str]) -> Iterator[None]:
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", UserWarning)
         yield
-    notes += [note for note in dict.fromkeys(f"{warning.message}." for warning in caught) if note not in notes]
+    for text in (f"{warning.message}." for warning in caught):
+        if not any(note.startswith(text.partition("(")[0]) for note in notes):  # each fit warns with its own details
+            notes.append(text)
 
 
 def _enter(name: str, subject: Subject, run: Run | None) -> _Entrant:
@@ -149,7 +151,8 @@ def _score_row(
     if is_unbroken:  # one episode has no interval, but its days have
         idle, own, oracle = map(_daily, (zero, result.played, best))
         saved_cent, hours = idle[1] - own[1], idle[2]
-        interval = interval if math.isnan(result.score) else ratio_interval(idle[0] - own[0], idle[0] - oracle[0])
+        if not math.isnan(result.score):  # charge that is carried over can lift single days above 1, but not all
+            interval = np.minimum(ratio_interval(idle[0] - own[0], idle[0] - oracle[0]), 1.0).tolist()
     saved = saved_cent * HOURS_A_YEAR / 100
     return {
         "observation": result.played.episodes.task.observation if is_real else "",
