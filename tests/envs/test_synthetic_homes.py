@@ -108,6 +108,6 @@ def test_a_held_out_homes_later_demand_changes_no_observation():
 
 def test_the_users_data_replaces_the_synthetic_homes():
     homes = {name: noisy_load(seed=seed) for seed, name in enumerate("abcde")}
-    assert list(make(HOMES, homes=homes, split="test").unwrapped.episodes.home_names) == ["e"]
+    assert list(make(HOMES, homes=homes, split_by="home", split="test").unwrapped.episodes.home_names) == ["e"]
     episodes = make(HOMES, load=homes["a"], split="test").unwrapped.episodes
     assert np.concatenate([trace.demand_kw for trace in episodes.traces]) == pytest.approx(homes["a"][-96:].to_numpy())
