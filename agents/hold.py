@@ -19,13 +19,11 @@ from .level_values import LevelValues, Moves
 from .training_data import TrainingData
 
 USUAL_PRICE_HOURS = 0.5  # where a task has no change cost, a change is priced as this long at a typical objective
-# A change made while demand is high gives that demand away. Each typical demand above the first adds this to its price.
-TELLING = 0.35
 LADDER = np.array([*range(11), 12, 14, 17, 20, 24, 32, 48, 96])  # the levels, in quarters of the typical demand
 AHEAD_HOURS = 24 * np.linspace(0, 1, 13) ** 2  # the edges of the forecast's windows
 BLOCK_HOURS = 0.25  # shorter slots are planned for in blocks of this length
 # Each path is a training day, moved and resized a little, so that few days go a long way.
-MOST_PATHS, SHIFT_HOURS = 1200, 0.5
+MOST_PATHS, SHIFT_HOURS = 1750, 0.5
 SIZE_SPREADS = ((0, 500), (0.3, 0.1))  # by the number of training days, since a few do not show every season
 CATCH_UP = 0.3  # each change that the dial is owed lowers the logarithm of the price by this
 ROUNDING = 3e-7  # of a float32 observation, with a margin
@@ -94,8 +92,8 @@ class Hold(Agent):
         last_kw = np.where(now.drawn_kw > 0, now.drawn_kw, memory[:, 0])
         is_present = np.abs(self._levels_kw - last_kw[:, None]) < self._step_kw / 4
         owed = np.nan_to_num(memory[:, 1])  # how far the changes have fallen behind what was asked
-        moves = moves._replace(dearness=moves.dearness * np.exp(-CATCH_UP * owed))
-        level_kw = self._levels_kw[self._values.choose(block, now.stored_kwh, moves, is_present)]
+        loyalty: Any = is_present * np.exp(-CATCH_UP * owed)[:, None]
+        level_kw = self._levels_kw[self._values.choose(block, now.stored_kwh, moves, loyalty)]
         memory[:, 0] = level_kw if self._physics.draw_step_kw else self._surely_drawn_kw(level_kw, now)
         owed += self._asked * self.step_hours / 24 - (np.abs(memory[:, 0] - last_kw) > self._step_kw / 4)
         memory[:, 1] = np.clip(owed, -2, 10) if self._asked else 0
@@ -146,8 +144,7 @@ class Hold(Agent):
         squares = np.prod(demand[:, np.triu_indices(4)], axis=1)
         price_rise = np.tanh(outlook[:, 4] / self._scales.typical_price)
         features = np.column_stack([np.ones(len(demand)), demand, squares, demand**3, price_rise])
-        dearness = 1 + TELLING * np.maximum(net_kw / typical_kw - 1, 0)
-        return Moves(features, slot.hours * objective, after_kwh - start_kwh, fails, dearness)
+        return Moves(features, slot.hours * objective, after_kwh - start_kwh, fails)
 
     def _paths(self, data: TrainingData, seen: Situation, lengths: Ints) -> list[Moves]:
         """Many paths through the training days, up to two days long, block by block from the last to the first."""
