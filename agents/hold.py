@@ -43,6 +43,8 @@ class Hold(Agent):
         data, own, typical_kw = TrainingData.of(training), self._physics, self._scales.typical_kw
         self._forecaster = Forecaster(data, self.step_hours, training.observation_names)
         self._planned, self._export_price = Parameters(*planning_parameters(training)[0]), data.series[:, 2].mean()
+        if data.net_kw.min() < 0:  # rounding a surplus to a multiple takes room, so some is kept in reserve
+            self._planned = self._planned._replace(capacity_kwh=0.9 * self._planned.capacity_kwh)
         self._longest_hours = training.home.calendar.hours.max()
         self._block_slots = max(1, round(BLOCK_HOURS / self.step_hours))
         flow_kw = min(

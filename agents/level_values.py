@@ -70,6 +70,7 @@ def _back_up(
                 below = min(int(math.sqrt(after)), last - 1)
                 share, low, high = (after - below**2) / (2 * below + 1), np.uint64(below), np.uint64(below + 1)
                 now = moves.spent[row, level] + penalty * (moves.fails[row, level] | (abs(after - wanted) > 1e-9))
+                now += penalty * max(wanted - after, 0.0) / last  # where all levels overfill, the least does best
                 totals[row, level] = now + (1 - share) * expected[row, level, low] + share * expected[row, level, high]
                 real[level] = now + (1 - share) * paid[row, level, low] + share * paid[row, level, high]
                 if totals[row, level] < least:
