@@ -1,4 +1,4 @@
-"""Whether the default action is complete (the oracle can use it) and learnable (stock PPO can). It takes minutes."""
+"""What the oracle and stock PPO each score through the default action. It takes minutes."""
 
 import gymnasium as gym
 import torch
