@@ -2,6 +2,7 @@
 
 import copy
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any, Self
 
@@ -76,11 +77,21 @@ class Agent:
             indexes, part = episodes.alone(index)
             stretch, task = part.stretches[0], (part if self._fits_battery else episodes).task
             key = (stretch.timeline, stretch.training_days.tobytes(), replace(task, split="train"))
-            fitted = self._fitted.get(key) or copy.copy(self).take_on(part, refit=True)
+            fitted = self._fitted.get(key) or self._copy_to_fit().take_on(part, refit=True)
             if not (episodes.task.ranges and self._fits_battery):  # such a fit serves one episode only
                 self._fitted[key] = fitted
             self._latest = episodes, indexes, copy.copy(fitted).take_on(part, refit=False)
         return self._latest[2]
+
+    def _copy_to_fit(self) -> Self:
+        """`fit` may change in place a model that the constructor made, so each copy has its own. Envs are shared."""
+        new, own = copy.copy(self), {} if type(self).fit is Agent.fit else vars(self)
+        shared = [self._fitted, self._latest, *(each for each in own.values() if hasattr(each, "unwrapped"))]
+        memo = {id(each): each for each in shared}
+        for name, value in own.items():
+            with suppress(TypeError, RuntimeError):  # such as an open file
+                vars(new)[name] = copy.deepcopy(value, memo)
+        return new
 
     def fit(self, training: Episodes) -> None:
         """Learn from `training.traces`, which holds a `Trace` for each episode of the training split."""

@@ -19,6 +19,7 @@ from .player import Player, is_fresh
 from .yardstick import yardstick_of
 
 LEAST_REACHABLE = 0.97
+_OF_THE_HOMES = {"home", "typical_kw", "solar", "prices", "typical_price", "price_pattern", "export_price"}
 
 
 def name_of(agent: Any) -> str:
@@ -59,11 +60,13 @@ def check_suits(player: Player) -> None:
         _check_observations(player)
         # Loading a model onto an env clears its last observation, so this one has learned on that env.
         if (training := player.training) and vars(agent).get("_last_obs") is not None:
-            _check_task(player, training.episodes, "trained", training.episodes.is_mixed)
+            _check_task(player, training.episodes, "trained", adapts=False)
             _check_days(name, stack.episodes, lambda: days_of(training.episodes))
             if not training.is_remote and not training.is_passive and stack.is_passive:
                 warn(f"{name} was trained under {', '.join(training.unknown)}; wrap env in the same way")
-    if any(map(is_fresh, stack.normalizers)) and not isinstance(agent, Agent) and not player.trained_normalizers:
+    # A model that has only been loaded onto a normaliser did not learn under it.
+    is_own = player.trained_normalizers and (vars(agent).get("_last_obs") is not None or not agent.num_timesteps)
+    if any(map(is_fresh, stack.normalizers + player.own_normalizers)) and not isinstance(agent, Agent) and not is_own:
         warn("env normalises observations, but has no statistics yet; set its obs_rms to that of the training env")
     if (reachable := _reachable_score(stack.episodes)) < LEAST_REACHABLE:
         remedy = 'action="grid_kw"' + ("" if stack.episodes.task.action == "wide" else ' or action="wide"')
@@ -101,9 +104,18 @@ def _check_task(player: Player, own: Episodes, verb: str, adapts: bool) -> None:
             f"{name} was {verb} for action={own.task.action!r}, and env has action={episodes.task.action!r}; "
             + ("call load_agent with this env" if verb == "loaded" else "make env with that action")
         )
-    if not adapts and own is not episodes and (changes := changes_from(identity_of(own), episodes)):
+    if not adapts and own is not episodes and (changes := changes_from(_fixed_in(own, episodes), episodes)):
         remedy = "load it with this env" if verb == "loaded" else "make env with the keywords that it was trained with"
         warn(f"{name} was {verb} for another task ({changes}), and may do badly; {remedy}")
+
+
+def _fixed_in(own: Episodes, scored: Episodes) -> dict[str, Any]:
+    """A model that learned on many homes is meant for others too, and one that learned on a range for any value."""
+    identity, free = identity_of(own), {name for name, _, _ in own.task.ranges}
+    own_homes, scored_homes = ([each.home.name for each in pool.timelines] for pool in (own, scored))
+    if len(own_homes) > 1 and own_homes != scored_homes:
+        free |= _OF_THE_HOMES
+    return {key: value for key, value in identity.items() if key not in free}
 
 
 def _check_days(name: str, episodes: Episodes, seen: Any) -> None:

@@ -169,8 +169,8 @@ def evaluate(agent: Any, env: Any, *, deterministic: bool = True, seed: int | No
             and treats each row by itself: all episodes are then played at once, as a plain SB3 model's are.
         env: single or vector. Use `split="test"` for final figures and `split="validation"` for tuning.
         deterministic: passed on to `predict`. False scores the policy as it samples.
-        seed: seeds the global generators of Python, numpy and torch for each episode; they are put back afterwards.
-            With `deterministic=False` it is 0 by default.
+        seed: seeds the action space and the global generators of Python, numpy and torch for each episode; they are
+            put back afterwards. With `deterministic=False` it is 0 by default.
     """
     if not isinstance(deterministic, bool):
         raise ValueError(f"deterministic must be True or False; got {deterministic!r}")

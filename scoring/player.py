@@ -34,6 +34,8 @@ class Player:
                 f"agent must have predict(), or be a function from observation to action; got {agent!r}. "
                 "For a name or a run folder, use load_agent(name, env)"
             )
+        if isinstance(agent, type) and issubclass(agent, Agent):
+            raise ValueError(f"agent must be an instance, as in {agent.__name__}(env); got the class itself")
         self.agent, self.stack, self.deterministic = agent, stack, deterministic
         self.seed = 0 if seed is None and not deterministic else seed
         self.takes_batches = not isinstance(agent, Agent) and getattr(agent, "batched", False) is True
@@ -85,6 +87,7 @@ class Player:
                 setattr(layer, flag, False)
             if self.seed is not None:
                 undo.callback(saved_generators())
+                undo.callback(setattr, self._space_bits, "state", self._space_bits.state)
             yield
 
     def predict(self, observations: np.ndarray, state: Any = None, starting: bool | None = None) -> tuple[Any, Any]:
@@ -109,6 +112,7 @@ class Player:
         if self.seed is not None:
             seed = int(np.random.SeedSequence([self.seed, index]).generate_state(1)[0])
             seed_generators(seed)
+            self._space_bits.state = np.random.PCG64(seed).state
             if self.is_blind and not isinstance(self.agent, Agent):  # DQN explores by sampling its space
                 self.agent.action_space.seed(seed)
         observation, state, over, self.actions = stack.reset(index), None, False, []
@@ -119,7 +123,7 @@ class Player:
                 observation = _normalized(observation, stack.normalizers)
             action, state = act(observation[None] if self.takes_batches else observation, state, not self.actions)
             action = action[0] if self.takes_batches else action
-            self.actions.append(action)
+            self.actions.append(action.copy() if isinstance(action, np.ndarray | list) else action)  # it may be reused
             if before_step:
                 before_step(len(stack.draws_kw))
             observation, over = stack.step(action)
@@ -128,6 +132,11 @@ class Player:
                 f"a wrapper of env ended episode {index} after {len(stack.draws_kw)} of its {n_slots} slots"
             )
         return np.array(stack.draws_kw)
+
+    @property
+    def _space_bits(self) -> Any:
+        """What `env.action_space.sample()` draws from."""
+        return self.stack.spaces[1].np_random.bit_generator
 
     @cached_property
     def _act(self) -> _Act:

@@ -56,7 +56,8 @@ class Stack:
         path = parts[: parts.index(self.cores[0])] if self.cores else parts
         self.normalizers = [layer for layer in path if _is_normalizer(layer)]
         others = (layer for layer in self.layers if not _is_normalizer(layer) and not _is_one_of(layer, _PASSIVE))
-        self.unknown = list(dict.fromkeys(type(layer).__name__ for layer in others))
+        subclassed = (core for core in self.cores if not type(core).__module__.startswith("metergym."))
+        self.unknown = list(dict.fromkeys(type(layer).__name__ for layer in (*others, *subclassed)))
         self.is_remote = not self.cores
         inputs = [layer for layer in self.layers if _is_one_of(layer, {"NetworkInputs"})]
         is_alone = self.unknown == ["NetworkInputs"] and len(inputs) == 1 and not self.normalizers

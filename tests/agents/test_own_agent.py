@@ -42,3 +42,27 @@ def test_a_bad_request_names_the_method(answer):
     env = make(load=noisy_load(), split="test")
     with pytest.raises(ValueError, match=r"Wrong\.request_kw must return one number"):
         mg.evaluate(Wrong(env), env)
+
+
+def test_each_homes_copy_fits_a_model_of_its_own():
+    class Tabled(mg.Agent):
+        def __init__(self, env):
+            self.table = {}
+            super().__init__(env)
+
+        def fit(self, training):
+            self.table["mean_kw"] = np.mean([trace.net_kw for trace in training.traces])
+
+        def request_kw(self, now, memory):
+            return self.table["mean_kw"]
+
+    homes = {"small": noisy_load(days=10), "large": 3 * noisy_load(days=10, seed=1)}
+    alone = [mg.evaluate(Tabled(env), env).score for env in (make(load=each, split="test") for each in homes.values())]
+    env = make(homes=homes, split="test")
+    agent = Tabled(env)
+    assert [mg.evaluate(agent, env).score for _ in range(2)] == pytest.approx([np.mean(alone)] * 2)
+
+
+def test_the_class_itself_is_refused():
+    with pytest.raises(ValueError, match=r"Echo\(env\)"):
+        mg.evaluate(Echo, make(load=noisy_load(), split="test"))

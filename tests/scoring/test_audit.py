@@ -195,3 +195,13 @@ def test_the_commands_mark_foresight(command, tmp_path):
     assert [line.count("(foresight)") for line in lines if line.startswith("constant  ")] == [2, 2]
     for name in ("one/episodes", "all/benchmark", "all/comparisons", "all/episodes"):
         assert pd.read_csv(tmp_path / f"{name}.csv")["foresight"].all()
+
+
+def test_a_policy_that_reuses_its_array_is_cleared():
+    action = np.zeros(1)
+
+    def policy(observation):
+        action[:] = 0.5 - observation[0]
+        return action
+
+    assert mg.evaluate(policy, make(load=noisy_load(days=10), split="test")).foresight is False

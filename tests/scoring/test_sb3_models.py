@@ -11,7 +11,7 @@ from stable_baselines3.common.env_util import make_vec_env
 from stable_baselines3.common.vec_env import VecFrameStack, VecNormalize
 
 import metergym as mg
-from helpers import MONTH, MONTH_FLAGS, STANDARD, make
+from helpers import MONTH, MONTH_FLAGS, STANDARD, make, noisy_load
 from metergym.scoring.player import Player
 from metergym.scoring.stack import Stack
 
@@ -190,3 +190,41 @@ def test_a_model_behind_the_network_inputs_scores_the_same_in_a_batch():
     assert Player(model, Stack(env)).may_batch
     alone = mg.evaluate(lambda observation: model.predict(observation, deterministic=True)[0], env)
     assert mg.evaluate(model, env).slots["grid_kw"].tolist() == pytest.approx(alone.slots["grid_kw"].tolist(), abs=1e-4)
+
+
+def test_a_model_that_was_loaded_onto_a_fresh_normalizer_is_warned_of(normalized):
+    envs = VecNormalize(mg.make_sb3_vec_env(STANDARD, 1, **TEST))
+    for env in (envs, make(**TEST)):
+        with pytest.warns(UserWarning, match="no statistics yet"):
+            mg.evaluate(PPO.load(normalized[1] / "model.zip", envs), env)
+
+
+def test_a_model_of_many_homes_suits_other_homes_and_its_ranges_but_no_other_battery():
+    homes = {name: noisy_load(days=10, seed=seed) for seed, name in enumerate("ab")}
+    task = {"homes": homes, "observation": "full", "theta": {"low": 0.5, "high": 1}}
+    model = trained(make(**task))
+    mg.evaluate(model, make(load=noisy_load(days=10, seed=5), observation="full", theta=0.7, split="test"))
+    for change, words in (({"capacity_kwh": 1}, "capacity_kwh 2, not 1"), ({"prices": {0: 30, 12: 10}}, "prices")):
+        with pytest.warns(UserWarning, match=f"another task .{words}"):
+            mg.evaluate(model, make(**task | change, split="test"))
+
+
+def test_the_seed_also_sets_the_action_space_and_puts_it_back():
+    env = make(**TEST)
+    state = env.action_space.np_random.bit_generator.state
+    first, again, other = (mg.evaluate(lambda _: env.action_space.sample(), env, seed=seed) for seed in (1, 1, 2))
+    assert first.score == again.score != other.score
+    assert (first.foresight, env.action_space.np_random.bit_generator.state) == (False, state)
+
+
+def test_a_subclass_of_the_env_is_played_through_and_audited():
+    class Telling(type(make(**TEST).unwrapped)):
+        def step(self, action):
+            observation, *rest = super().step(action)
+            observation[-1] = self.trace.level_kw
+            return observation, *rest
+
+    model, env = trained(make(**TASK)), Telling(**TEST)
+    result = mg.evaluate(model, env)
+    assert result.foresight is True
+    assert result.score == mg.evaluate(lambda seen: model.predict(seen, deterministic=True)[0], env).score
