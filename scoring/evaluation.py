@@ -41,7 +41,8 @@ class Result:
         self.yardstick = yardstick = yardstick_of(episodes)
         outcomes = [trajectory.outcome for trajectory in played]
         self.gains = yardstick.idle_objective - [outcome.objective for outcome in outcomes]
-        self.score, self.interval = yardstick.share(self.gains), yardstick.interval(self.gains)
+        self.score, (low, high) = yardstick.share(self.gains), yardstick.interval(self.gains)
+        self.interval = low, min(high, max(self.score, 1.0))  # no true score passes 1
         self.bound_gap = yardstick.bound_gap
         possible = np.where(yardstick.possible_gain > 1e-12, yardstick.possible_gain, np.nan)
         self.episodes = pd.DataFrame(
@@ -81,7 +82,7 @@ class Result:
         episodes, possible = self.played.episodes, self.yardstick.possible_gain
         parts = [slice(*pair) for pair in itertools.pairwise(episodes.home_starts)]
         low, high = np.array([ratio_interval(self.gains[part], possible[part]) for part in parts]).T
-        scores = {"score": self.yardstick.home_shares(self.gains), "low": low, "high": high}
+        scores = {"score": self.yardstick.home_shares(self.gains), "low": low, "high": np.minimum(high, 1)}
         means = {name: [self.episodes[name][part].mean() for part in parts] for name in FIGURES}
         sizes = {"home": episodes.home_names, "n_episodes": np.diff(episodes.home_starts)}
         return pd.DataFrame(sizes | scores | means | self._mark, episodes.home_names)

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import metergym as mg
-from helpers import MONTH, make, random_case
+from helpers import MONTH, make, noisy_load, random_case
 
 TRACE = mg.Trace([1, 4, 1], [1, 3, 2])
 
@@ -95,3 +95,10 @@ def test_a_comparison_is_paired_by_day():
     assert high - low < (one.interval[1] - one.interval[0]) / 5
     with pytest.raises(ValueError, match="same task"):
         mg.compare(one, mg.evaluate(lambda _: [0.0], make(split="test", **MONTH)))
+
+
+def test_an_interval_ends_at_the_oracles_score():
+    env = make(homes={"small": noisy_load(days=10), "large": 9 * noisy_load(days=10, seed=1)}, split="test")
+    result = mg.evaluate(mg.load_agent("constant", env), env)
+    assert result.score + 12.7 * np.ptp(result.homes["score"]) / 2 > 1  # Student's end, for two homes
+    assert result.interval[1] == 1
