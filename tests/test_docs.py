@@ -40,7 +40,7 @@ def as_printed(scored):
     ids=lambda page: page.name,
 )
 @pytest.mark.filterwarnings("ignore:.*trained for another task")
-def test_a_pages_python_runs(page, small_run, tmp_path, monkeypatch):
+def test_a_pages_python_runs(page, small_run, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     noisy_load().rename("power (kW)").to_csv("meter.csv", index_label="time")
     shutil.copy(ROOT / "tests/readers/samples/smard_autumn.csv", "smard.csv")
@@ -50,6 +50,7 @@ def test_a_pages_python_runs(page, small_run, tmp_path, monkeypatch):
     if page.name == "README.md":
         stated = numbers_in(re.search(r"result.interval\)  # (.*)", text_of(page))[1])
         assert stated == as_printed(vars(names["result"]))
+        assert float(capsys.readouterr().out.split()[-1]) == pytest.approx(0.99, abs=0.005)
 
 
 @pytest.mark.parametrize("path", sorted((ROOT / "examples").glob("*.py")), ids=lambda path: path.name)
@@ -78,7 +79,8 @@ STANDARD_ROWS = table_under("The standard task")
 @pytest.mark.parametrize("name", [name for name, cells in STANDARD_ROWS.items() if "evaluate" in cells[2]])
 def test_a_quick_row_of_the_benchmark_still_matches(name, command):
     basic, extended, line = STANDARD_ROWS[name]
-    assert numbers_in(basic) == as_printed(command(*line.split()[1:], "--json"))
+    if name != "generalist":  # which needs the extended observation
+        assert numbers_in(basic) == as_printed(command(*line.split()[1:], "--json"))
     assert numbers_in(extended) == as_printed(command(*line.split()[1:], "--observation", "extended", "--json"))
 
 
@@ -105,4 +107,4 @@ def test_the_privacy_table_still_matches(command):
 
 def test_the_readme_repeats_the_benchmark():
     for name, cells in list(table_under("Scores", "README.md").items())[1:]:
-        assert cells[:2] == [cell.split()[0] for cell in STANDARD_ROWS[name][:2]]
+        assert cells[:2] == [cell.partition(" ")[0] for cell in STANDARD_ROWS[name][:2]]

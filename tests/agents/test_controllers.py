@@ -34,7 +34,7 @@ def test_the_rules_by_hand(name, parameters, demand_kw, expected_kw):
 
 
 def test_a_rules_fit_is_no_worse_than_a_plain_search():
-    env = make(**MONTH, step_minutes=60)
+    env = make(**MONTH, split="train", step_minutes=60)
     agent = mg.load_agent("lyapunov", env)
     fitted, searched = mg.evaluate(agent, env).score, []
     for worth, fall in np.random.default_rng(0).uniform([-1, 0.05], [4, 6], (40, 2)):
@@ -88,4 +88,4 @@ def test_an_agent_says_when_it_was_loaded_for_another_env():
     with pytest.raises(ValueError, match="loaded for action='normalized', and env has action='grid_kw'"):
         mg.evaluate(agent, make(action="grid_kw", **MONTH))
     with pytest.warns(UserWarning, match=r"loaded for another task \(capacity_kwh 2, not 5\)"):
-        mg.evaluate(agent, make(capacity_kwh=5, **MONTH))
+        mg.evaluate(agent, make(split="test", capacity_kwh=5, **MONTH))
