@@ -62,7 +62,7 @@ class Generalist(NetworkAgent):
         for key, (low, high) in TRAINED_ON.items():
             if np.min(own[key]) < low or np.max(own[key]) > high:
                 value = np.min(own[key]) if np.min(own[key]) < low else np.max(own[key])
-                outside.append(f"{key} {low:g} to {high:g}, not {value:.3g}")
+                outside.append(f"{key} {low:g}{f' to {high:g}' * (high > low)}, not {value:.3g}")
         if outside:
             warnings.warn(f"{name} was trained for other ranges ({'; '.join(outside)}), and may do badly", stacklevel=4)
 
