@@ -12,9 +12,10 @@ from ..problem import Floats, Ints, Parameters
 from ..problem.compiling import compiled
 from ..problem.transition import TRANSITION, Slot, parameters_at, slot_at, transition
 from .actions import requested_kw
-from .observations import POWER_UNIT, STORED, Observations, Scales
+from .observations import BASIC, POWER_UNIT, STORED, Observations, Scales
 
 _STORAGE, _TYPICAL, _REACH = map(Scales._fields.index, ("storage_kwh", "typical_kw", "reach_kw"))
+_N_BASIC = len(BASIC)
 # The rows of `figures`: the reward, then `INFO_KEYS`, then one more.
 N_FIGURES = 10
 REWARD, GRID, CHARGE, NET, PRICE, HOURS, COST, TARGET, WEIGHT, EXPORT_PRICE = range(N_FIGURES)
@@ -66,8 +67,12 @@ def step_all(
         figures[HOURS, env], figures[WEIGHT, env], figures[TARGET, env] = hours, weight, target_kw
         after = min(row + np.uint64(1), np.uint64(len(slots) - 1))  # an env at its end gets a row that is not used
         places[1, env], flags[0, env] = after, slot_at(slots, after).hours == 0.0
-        for column in range(seen.shape[1]):
-            observations[env, column] = seen[after, column]
+    for env in range(n_envs):
+        row = np.uint64(places[1, env])
+        for column in range(1, _N_BASIC):  # a length that is known when compiling needs no loop
+            observations[env, column] = seen[row, column]
+        for column in range(_N_BASIC, seen.shape[1]):
+            observations[env, column] = seen[row, column]
 
     first = parameters_at(parameters, 0)
     if parameters.strides[0] == scales.strides[0] == 0 and first.draw_step_kw == 0.0:  # all episodes are alike

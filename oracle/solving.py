@@ -5,6 +5,7 @@ import os
 from collections.abc import Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
+from itertools import pairwise
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -90,20 +91,21 @@ def solve_many(
     if (held := check_held(draw_step_kw, change_cost))[0]:  # one at a time, as each may take much memory
         return [HeldValues(trace, Parameters.of(battery, theta, *held)).plan() for trace in traces]
     edges = np.cumsum([0, *(4 * trace.hours.size for trace in traces)]).tolist()
-    # Touching fresh memory costs a third of a solve. One large block gets large pages, which are far fewer.
-    tables, target_kw = np.empty(edges[-1]), np.array([trace.level_kw for trace in traces])
+    target_kw = np.array([trace.level_kw for trace in traces])
     values, plans, n_cores = Parameters.values_of(battery, theta), dict[int, Plan](), usable_cores()
     size = min(_BATCH, len(traces) // (2 * n_cores) + 1)
-    firsts = iter(range(0, len(traces), size))
+    cuts = [*range(0, len(traces), size), len(traces)]
+    # Allocated here, since a new thread's memory is fresh, and touching that costs a third of a solve.
+    batches = iter([(first, end, np.empty(edges[end] - edges[first])) for first, end in pairwise(cuts)])
 
     def work() -> None:
         rows, sums = workspace(max(map(len, traces), default=1)), np.empty((size, 4))
-        for first in firsts:  # which the threads share
-            end = min(first + size, len(traces))
+        for first, end, tables in batches:  # which the threads share
             batch = tuple(map(slots_of, (traces[first:end] * _BATCH)[:_BATCH]))
-            fill_many(batch, target_kw[first:end], values, rows, tables[edges[first] :], sums)
+            fill_many(batch, target_kw[first:end], values, rows, tables, sums)
             for k, own in zip(range(first, end), sums.tolist(), strict=False):
-                plans[k] = _finish(traces[k], battery, theta, tables[edges[k] : edges[k + 1]].reshape(4, -1), own)
+                table = tables[edges[k] - edges[first] : edges[k + 1] - edges[first]].reshape(4, -1)
+                plans[k] = _finish(traces[k], battery, theta, table, own)
 
     # The threads end with the call, so the process can fork safely afterwards.
     with ThreadPoolExecutor(n_cores) as pool:
@@ -111,7 +113,7 @@ def solve_many(
             for done in [pool.submit(work) for _ in range(n_cores)]:
                 done.result()
         finally:
-            list(firsts)  # used up, so that Ctrl-C need not wait for the rest
+            list(batches)  # used up, so that Ctrl-C need not wait for the rest
     return [plans[k] for k in range(len(traces))]
 
 
