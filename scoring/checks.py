@@ -47,7 +47,7 @@ def check_split_is_named(episodes: Episodes) -> None:
 
 def check_suits(player: Player) -> None:
     """An agent must be given the observations, the actions and the task that it was made for, and days new to it."""
-    agent, stack, name = player.agent, player.stack, name_of(player.agent)
+    agent, stack, name = player.model, player.stack, name_of(player.agent)
     if isinstance(agent, Agent):
         _check_task(player, agent.made_for, "loaded", agent.adapts)
         _check_days(name, stack.episodes, agent.seen_days)
@@ -142,7 +142,7 @@ def _check_action_space(name: str, own: Any, given: Any) -> None:
 
 
 def _check_observations(player: Player) -> None:
-    stack, name, state = player.stack, name_of(player.agent), getattr(player.agent, "__dict__", {})
+    stack, name, state = player.stack, name_of(player.agent), getattr(player.model, "__dict__", {})
     own, given = getattr(player.agent, "observation_space", None), stack.spaces[0]
     if not isinstance(own, spaces.Box):
         return

@@ -1,5 +1,6 @@
 """An agent on an environment. It is shown observations, and neither rewards nor `info`."""
 
+import gc
 import inspect
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
@@ -24,7 +25,8 @@ class Player:
 
     Attributes:
         actions: those of the latest episode.
-        training: the stack that a Stable-Baselines3 model is attached to, if it is a metergym env.
+        model: the agent, or the Stable-Baselines3 model whose `policy` it is.
+        training: the stack that such a model is attached to, if it is a metergym env.
         own_normalizers: those of `training` whose work the scored env's wrappers do not do.
     """
 
@@ -40,10 +42,10 @@ class Player:
         self.seed = 0 if seed is None and not deterministic else seed
         self.takes_batches = not isinstance(agent, Agent) and getattr(agent, "batched", False) is True
         self.actions: list[Any] = []
-        self.training = None
-        if hasattr(agent, "get_vec_normalize_env"):
+        self.model, self.training = _model_of(agent), None
+        if hasattr(self.model, "get_vec_normalize_env"):
             with suppress(ValueError):
-                self.training = Stack(agent.get_env())
+                self.training = Stack(self.model.get_env())
         self.trained_normalizers = self.training.normalizers if self.training else []
         self.own_normalizers = own = [] if stack.normalizers else self.trained_normalizers
         if own and (first := stack.effect.first):
@@ -167,6 +169,16 @@ def is_fresh(normalizer: Any) -> bool:
     """Whether it has seen too few observations to have statistics worth the name."""
     statistics = normalizer.obs_rms
     return not isinstance(statistics, dict) and statistics.count < 10
+
+
+def _model_of(agent: Any) -> Any:
+    """Only the model knows its normaliser and its task, and `model.policy` has no link back to it."""
+    if not hasattr(type(agent), "obs_to_tensor"):
+        return agent
+    holders = gc.get_referrers(agent)
+    holders += gc.get_referrers(*(each for each in holders if type(each) is dict))
+    models = (each for each in holders if hasattr(type(each), "get_vec_normalize_env"))
+    return next((model for model in models if vars(model).get("policy") is agent), agent)
 
 
 def _normalized(observation: Any, normalizers: list[Any]) -> Any:

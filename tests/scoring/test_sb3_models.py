@@ -57,6 +57,14 @@ def test_a_models_normalizer_is_applied_exactly_once(normalized):
     assert np.array_equal(model.get_env().obs_rms.mean, mean)
 
 
+def test_a_models_network_is_scored_as_the_model_is(normalized):
+    model, folder, expected = normalized
+    assert mg.evaluate(model.policy, make(**TEST)).score == expected
+    loaded = PPO.load(folder / "model.zip")
+    with pytest.warns(UserWarning, match="trained on normalised"):
+        mg.evaluate(loaded.policy, make(**TEST))
+
+
 def test_a_saved_model_needs_its_normalizer(normalized):
     _, folder, expected = normalized
     for model in (PPO.load(folder / "model.zip"), PPO.load(folder / "model.zip", make(**TEST))):
