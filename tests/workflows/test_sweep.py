@@ -9,10 +9,12 @@ import time
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
+import gymnasium as gym
 import pandas as pd
 import psutil
 import pytest
 
+import metergym as mg
 from metergym.cli.main import main
 
 # Six days of 1 kW and 3 kW in turn, an hour each. The mean is 2 kW and the variance 1 kW².
@@ -167,6 +169,18 @@ def test_the_stored_sample_resumes_grows_and_notices_new_data(caller, sweep):
     assert counts(changed) == (0, 4, 0, 0)
     assert "meter.csv has changed" in changed["notes"]
     assert [row["idle_variance"] for row in changed["rows"]] == pytest.approx([4] * 4)
+
+
+def test_the_dial_of_hold_is_an_axis_that_other_agents_pass_by(caller, sweep):
+    task = {"first_day": "2008-04-01", "last_day": "2008-05-30", "step_minutes": 60, "capacity_kwh": 10}
+    lines = "".join(f"{name} = {value!r}\n" for name, value in task.items())
+    (caller / "grid.toml").write_text(f'[grid]\nagent = ["idle", "hold"]\nchanges_per_day = [4, 8]\n[task]\n{lines}')
+    report, env = sweep(), gym.make("metergym/PrivacyCost-v0", split="test", **task)
+    assert counts(report) == (0, 4, 0, 0)
+    assert len(list((caller / "out" / "cells").iterdir())) == 3
+    few, many = (mg.evaluate(mg.load_agent("hold", env, changes_per_day=n), env).score for n in (4, 8))
+    assert few != many
+    assert [row["score"] for row in report["rows"]] == pytest.approx([0, few, 0, many], abs=1e-6)
 
 
 def test_failing_cells_stop_no_others_and_are_tried_again(caller, probe, sweep):

@@ -92,6 +92,8 @@ def test_the_shipped_example_is_valid():
         (IDLE + '[homes.a]\nload = "grid.toml"', "at home a: load:"),
         (IDLE + '[homes.a]\nload = "naive.csv"', 'timezone = "'),
         (IDLE + '[homes.a]\nload = {path = "naive.csv", units = "W"}', "takes the keys"),
+        (IDLE + "changes_per_day = [2]", "changes_per_day is unused"),
+        ('[grid]\nagent = ["hold"]\n[task]\nchanges_per_day = 0', "changes_per_day must be"),
         (IDLE + "[training.idle]", "is a built-in agent"),
         (IDLE + "[training.ppo]", "[training.ppo] is unused"),
         ('[grid]\nagent = ["ppo"]\n[training.ppo]\nrate = 1', "[training.ppo]: each setting of ppo"),

@@ -65,7 +65,8 @@ def _score(work: dict[str, Any]) -> tuple[Result, float | None]:
     env_id, keywords, agent = work["env"], dict(work["keywords"]), work["agent"]
     if "settings" not in work:
         episodes = Episodes.of_id(env_id, **keywords)
-        return Result(play(load_agent(agent, episodes, seed=work["seed"] or 0), episodes), agent), None
+        fitted = load_agent(agent, episodes, seed=work["seed"] or 0, changes_per_day=work.get("changes_per_day"))
+        return Result(play(fitted, episodes), agent), None
     from ..train import train
 
     split = keywords.pop("split")

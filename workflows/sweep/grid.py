@@ -22,11 +22,12 @@ from ...data.sources import source_paths
 from ...envs.episodes import Episodes
 from ...envs.registration import STANDARD_ID
 from ...envs.task import KEYWORDS
-from ...problem import check_choice, check_integer
+from ...problem import check_choice, check_integer, check_number
 
 MOST_CELLS = 100_000
 _TABLES = ("grid", "task", "homes", "training")
-_KEYWORDS = ("env", *KEYWORDS)
+_DIAL = "changes_per_day"  # a keyword of the agent `hold`, not of the task
+_KEYWORDS = ("env", *KEYWORDS, _DIAL)
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,12 +104,16 @@ def read_grid(file: Path) -> Grid:
             point = dict(zip(axes, values, strict=True))
             place = ({"home": home} if homes else {}) | {axis: _label(value) for axis, value in point.items()}
             keywords = with_paths(_with_folder_listed({"split": "test"} | shared | own | point, file.parent), portable)
+            dial = {_DIAL: check_number(_DIAL, keywords.pop(_DIAL), 0, above=True)} if _DIAL in keywords else {}
+            if dial and "hold" not in agents:
+                raise ValueError(f"{_DIAL} is unused, because agent in [grid] does not list 'hold'")
             task = {"env": keywords.pop("env", STANDARD_ID), "keywords": keywords}
             names = [path.as_posix() for path in paths_in(keywords)]
             needed = {name: files[name] for name in names}
             for agent, plan in plans(is_held(task["env"], keywords)).items():
+                work = task | plan | (dial if agent == "hold" else {})
                 for seed in _seeds_of(agent, seeds):
-                    cells.append(Cell({"agent": agent, "seed": seed, **place}, task | plan | {"seed": seed}, needed))
+                    cells.append(Cell({"agent": agent, "seed": seed, **place}, work | {"seed": seed}, needed))
     return Grid(file, ["home"] * bool(homes) + list(axes), cells, digests)
 
 
