@@ -42,14 +42,16 @@ def rows() -> list[dict[str, Any]]:
             _best_seconds(lambda: [_piqp(program) for program in programs], 1) / len(sample),
             _best_seconds(lambda: solve_many(many, BATTERY, THETA), 2, time.perf_counter),
             _best_seconds(lambda: [solve(day, BATTERY, THETA) for day in many], 2, time.perf_counter),
+            _best_seconds(partial(_solve_each, many, BATTERY), 2, time.perf_counter),
         )
         for _ in range(5)
     ]
-    ours_s, clarabel_s, piqp_s, many_s, loop_s = np.min(rounds, axis=0).tolist()
+    ours_s, clarabel_s, piqp_s, many_s, loop_s, dropping_s = np.min(rounds, axis=0).tolist()
     return [
         _row("mg.solve, a day of 1,440 slots", "cvxpy with Clarabel", ours_s, clarabel_s, 1000, 2500),
         _row("mg.solve, a day of 1,440 slots", "PIQP on sparse matrices", ours_s, piqp_s, 100, 300),
         _row(f"mg.solve_many, {len(many):,} such days", "a loop of mg.solve", many_s, loop_s, 1.6, 1.9),
+        _row("the same", "a loop that keeps no plan", many_s, dropping_s),
     ]
 
 
@@ -114,7 +116,7 @@ def _solve_each(traces: list[Trace], battery: Battery) -> None:
         solve(trace, battery, THETA)
 
 
-def _row(work: str, peer: str, ours_s: float, peer_s: float, bar: float, goal: float) -> dict[str, Any]:
+def _row(work: str, peer: str, ours_s: float, peer_s: float, bar: float = 0, goal: float = 0) -> dict[str, Any]:
     ratio = peer_s / ours_s
     return {"work": work, "peer": peer, "ours_s": ours_s, "peer_s": peer_s, "ratio": ratio, "bar": bar, "goal": goal}
 

@@ -5,7 +5,7 @@ import os
 from collections.abc import Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
-from itertools import pairwise
+from itertools import accumulate, pairwise
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -86,31 +86,34 @@ def solve_many(
         raise ValueError(f"traces must be a list of Traces; got a {type(traces).__name__}")
     traces = list(traces)
     theta = _check_settings(battery, theta)
-    for trace in traces:
-        check_problem(trace, battery, theta)
+    if can_be_unbounded(battery, theta) or set(map(type, traces)) != {Trace}:
+        for trace in traces:
+            check_problem(trace, battery, theta)
     if (held := check_held(draw_step_kw, change_cost))[0]:  # one at a time, as each may take much memory
         return [HeldValues(trace, Parameters.of(battery, theta, *held)).plan() for trace in traces]
-    edges = np.cumsum([0, *(4 * trace.hours.size for trace in traces)]).tolist()
+    lengths = [trace.hours.size for trace in traces]
+    edges, longest = [0, *accumulate(3 * n_slots for n_slots in lengths)], max(lengths, default=1)
     target_kw = np.array([trace.level_kw for trace in traces])
     values, plans, n_cores = Parameters.values_of(battery, theta), dict[int, Plan](), usable_cores()
     size = min(_BATCH, len(traces) // (2 * n_cores) + 1)
-    cuts = [*range(0, len(traces), size), len(traces)]
-    # Allocated here, since a new thread's memory is fresh, and touching that costs a third of a solve.
-    batches = iter([(first, end, np.empty(edges[end] - edges[first])) for first, end in pairwise(cuts)])
+    batches = iter(list(pairwise([*range(0, len(traces), size), len(traces)])))
+    # Touching fresh memory can take as long as solving. One large block gets huge pages, which cost far less.
+    block = np.empty(edges[-1])
 
     def work() -> None:
-        rows, sums = workspace(max(map(len, traces), default=1)), np.empty((size, 4))
-        for first, end, tables in batches:  # which the threads share
+        rows, scratch, sums = workspace(longest), np.empty(4 * longest), np.empty((size, 4))
+        for first, end in batches:  # which the threads share
             batch = tuple(map(slots_of, (traces[first:end] * _BATCH)[:_BATCH]))
-            fill_many(batch, target_kw[first:end], values, rows, tables, sums)
+            fill_many(batch, target_kw[first:end], values, rows, scratch, block[edges[first] :], sums)
             for k, own in zip(range(first, end), sums.tolist(), strict=False):
-                table = tables[edges[k] - edges[first] : edges[k + 1] - edges[first]].reshape(4, -1)
-                plans[k] = _finish(traces[k], battery, theta, table, own)
+                plans[k] = _finish(traces[k], battery, theta, block[edges[k] : edges[k + 1]].reshape(3, -1), own)
 
     # The threads end with the call, so the process can fork safely afterwards.
     with ThreadPoolExecutor(n_cores) as pool:
         try:
-            for done in [pool.submit(work) for _ in range(n_cores)]:
+            others = [pool.submit(work) for _ in range(n_cores - 1)]
+            work()
+            for done in others:
                 done.result()
         finally:
             list(batches)  # used up, so that Ctrl-C need not wait for the rest

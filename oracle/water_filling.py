@@ -128,15 +128,22 @@ def fill(slots: Slots, target_kw: float, values: tuple[float, ...], rows: Floats
 
 @_kernel
 def fill_many(
-    batch: tuple[Slots, ...], target_kw: Floats, values: tuple[float, ...], rows: Floats, tables: Floats, sums: Floats
+    batch: tuple[Slots, ...],
+    target_kw: Floats,
+    values: tuple[float, ...],
+    rows: Floats,
+    scratch: Floats,
+    plans: Floats,
+    sums: Floats,
 ) -> None:
-    """Call `fill` on a trace of `batch` for each of `target_kw`. Their tables lie end to end."""
-    start = 0
+    """Call `fill` on a trace of `batch` for each of `target_kw`. Their three rows lie end to end in `plans`."""
     for k in range(len(target_kw)):
         n_slots = len(batch[k][0])
-        table = tables[start : start + 4 * n_slots].reshape((4, n_slots))
+        table = scratch[: 4 * n_slots].reshape((4, n_slots))
         sums[k, 0], sums[k, 1], sums[k, 2], sums[k, 3] = fill(batch[k], target_kw[k], values, rows, table)
-        start += 4 * n_slots
+        for i in range(3 * n_slots):
+            plans[i] = scratch[i]
+        plans = plans[3 * n_slots :]
 
 
 @_kernel
