@@ -53,10 +53,8 @@ def choose(
     was_asked = bool(names or chosen)
     if not names and not candidates:
         _refuse_gas(table, groups, " ".join(numeric))
-        wanted = "prices" if request.prices else "a load"
-        raise OtherKindError(
-            f"No column looks like {wanted}. If one of {listed([*numeric])} is, pass it as the column."
-        )
+        cause = f"No column looks like {'prices' if request.prices else 'a load'}."
+        raise OtherKindError(f"{cause} If one of {listed([*numeric])} is, pass it as the column.")
     chosen = chosen or likely_groups(groups, times, request)
     names = names or _likely_columns(candidates, dict(zip(table.names, samples, strict=True)), layout, request)
     text = " ".join([*names, chosen[0].label])
@@ -164,10 +162,6 @@ def _outgoing(candidates: Candidates, groups: list[Group], request: Request) -> 
 
 def _likely_columns(candidates: Candidates, cells: dict[str, list[str]], layout: Layout, request: Request) -> list[str]:
     usual = [columns for columns, text in candidates.items() if layout.value and re.search(layout.value, text)]
-    if len(usual) == 1:
-        if len(candidates) > 1 or len(usual[0]) > 1:
-            request.assume(f'The values are those of "{" + ".join(usual[0])}", as is usual for {layout.name} files.')
-        return list(usual[0])
     likely = usual or list(candidates)
     whole = [columns for columns, text in candidates.items() if says_only(words.IMPORT, text)]
 
@@ -199,5 +193,6 @@ def _likely_columns(candidates: Candidates, cells: dict[str, list[str]], layout:
     if len(likely) > 1:
         raise several("Several columns could be meant", list(map(" + ".join, likely)), [], request)
     if len(names := [name for columns in candidates for name in columns]) > 1:
-        request.assume(f'Going by the names, "{" + ".join(likely[0])}" is read, out of {listed(names)}.')
+        ground = f"As is usual for {layout.name} files" if usual else "Going by the names"
+        request.assume(f'{ground}, "{" + ".join(likely[0])}" is read, out of {listed(names)}.')
     return list(likely[0])

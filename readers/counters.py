@@ -19,15 +19,16 @@ def mostly_rises(values: Floats) -> bool:
     return int(np.sum(changes > 0)) >= max(2, 4 * int(np.sum(changes < 0)))
 
 
-def is_counter(utc: Nanos, kwh: Floats, readings: Readings, is_regular: bool) -> bool:
-    """Whether sorted energy values are a running total. Raises if they could as well be either."""
+def is_counter(readings: Readings, is_regular: bool) -> bool:
+    """Whether sorted readings are a running total of energy. Raises if they could as well be either."""
+    utc, kwh = readings.utc, readings.values
+    if readings.unit.quantity != "energy" or len(utc) < 2:
+        return False
     for decided in (readings.unit.cumulative, readings.layout.cumulative):
         if decided is not None:
             return decided
-    if readings.stamps == "instant":
-        return True
-    if not mostly_rises(kwh):
-        return False
+    if readings.stamps == "instant" or not mostly_rises(kwh):
+        return readings.stamps == "instant"
     hours = (utc[-1] - utc[0]) / HOUR
     if not is_regular or kwh[1:].sum() / hours > _MOST_MEAN_KW:
         return True

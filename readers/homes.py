@@ -22,9 +22,8 @@ _HOME = re.compile(
 def tables_by_home(source: Path | pd.DataFrame) -> dict[str, Table]:
     """Each home's rows, under its name, without the column that names it."""
     if isinstance(source, pd.DataFrame):
-        table = parquet_table(
-            source.reset_index(drop=source.index.dtype.kind == "i" and not source.index.name).to_parquet()
-        )
+        is_row_number = source.index.dtype.kind == "i" and not source.index.name
+        table = parquet_table(source.reset_index(drop=is_row_number).to_parquet())
     else:
         table, *others = file_tables(source, Request("load", None, None, None, None, None))
         if others:
@@ -35,15 +34,10 @@ def tables_by_home(source: Path | pd.DataFrame) -> dict[str, Table]:
         raise ReadError(f'No column names the home. Call one "home"; the columns are {", ".join(table.names)}.')
     key = min(keys, key=lambda at: names[at] in ("id", "name"))
     codes, homes = pd.factorize(table.columns[key].cast(pa.string()).to_pandas().str.strip().fillna(""))
-    order = np.argsort(codes, kind="stable")
-    kept = {
-        name: column.take(order)
-        for at, (name, column) in enumerate(zip(table.names, table.columns, strict=True))
-        if at != key
-    }
+    kept = pa.table(table.columns, names=table.names).remove_column(key).take(np.argsort(codes, kind="stable"))
     edges = np.concatenate([[0], np.bincount(codes).cumsum()])
     return {
-        home: replace(table, names=list(kept), columns=[column[first:end] for column in kept.values()])
+        home: replace(table, names=kept.column_names, columns=kept[first:end].columns)
         for home, first, end in zip(homes, edges, edges[1:], strict=False)
     }
 

@@ -18,34 +18,27 @@ _HOLD_SPACINGS = 10
 
 def to_intervals(readings: Readings, request: Request) -> Intervals:
     """Mean power or price over each interval that has a value."""
-    readings = _without_summaries(_take(readings, np.argsort(readings.utc, kind="stable")), request)
+    readings = _without_summaries(readings[np.argsort(readings.utc, kind="stable")], request)
     valued = ~np.isnan(readings.values)
     if not valued.any():
         raise ReadError(f'"{readings.name}" holds no values.')
     grid = _grid(readings.utc, valued)
-    if len(grid) < 2 and readings.lengths is None:
+    if len(grid) < 2 and (readings.lengths is None or readings.stamps == "instant"):
         raise ReadError("A single reading has no duration: at least two times are needed.")
     has_step = readings.lengths is not None or _is_regular(np.diff(grid))
     is_regular = has_step and readings.stamps != "instant"
     readings = _without_repeats(readings, is_regular, request)
-    present = _take(readings, ~np.isnan(readings.values))
+    present = readings[~np.isnan(readings.values)]
 
-    if (
-        readings.unit.quantity == "energy"
-        and len(present.utc) > 1
-        and is_counter(present.utc, present.values, readings, is_regular)
-    ):
+    if is_counter(present, is_regular):
         intervals = _from_counter(present, has_step, request)
     elif is_regular or readings.unit.quantity == "energy":
         intervals = _from_steps(present, grid, is_regular, request)
     else:
         intervals = _from_samples(readings, request)
-    known = ~np.isnan(intervals.values)
-    if not known.any():
+    if np.isnan(intervals.values).all():
         raise ReadError(f'"{readings.name}" has no value with a duration.')
-    return replace(
-        intervals, starts=intervals.starts[known], lengths=intervals.lengths[known], values=intervals.values[known]
-    )
+    return intervals[~np.isnan(intervals.values)]
 
 
 def add_intervals(parts: list[Intervals]) -> Intervals:
@@ -67,18 +60,13 @@ def add_intervals(parts: list[Intervals]) -> Intervals:
     return replace(parts[0], starts=starts[known], lengths=lengths, values=total[known], step=step)
 
 
-def _take(readings: Readings, rows: Mask | Nanos) -> Readings:
-    lengths = None if readings.lengths is None else readings.lengths[rows]
-    return replace(readings, utc=readings.utc[rows], values=readings.values[rows], lengths=lengths)
-
-
 def _without_summaries(readings: Readings, request: Request) -> Readings:
     if readings.unit.quantity == "price" or (readings.lengths is not None and commonest(readings.lengths) > HOUR):
         return readings
     is_summary = _day_totals(readings) | (readings.lengths is not None and readings.lengths >= DAY - HOUR)
     if is_summary.any():
         request.assume(f"Rows that cover a day or more are left out ({is_summary.sum():,}).")
-    return _take(readings, ~is_summary)
+    return readings[~is_summary]
 
 
 def _day_totals(readings: Readings) -> Mask:
@@ -134,37 +122,31 @@ def _without_repeats(readings: Readings, is_regular: bool, request: Request) -> 
     if not (np.diff(readings.utc) == 0).any():
         return readings
     # Within one time, empty rows go first, so that the last row is one with a value if there is any.
-    readings = _take(readings, np.lexsort((~np.isnan(readings.values), readings.utc)))
+    readings = readings[np.lexsort((~np.isnan(readings.values), readings.utc))]
     utc, values = readings.utc, readings.values
     is_repeat = np.diff(utc) == 0
     clashes = np.flatnonzero(is_repeat & ~np.isnan(values[:-1]) & ~np.isclose(values[:-1], values[1:], rtol=1e-6))
     if len(clashes) and (is_regular or len(clashes) > 0.2 * len(utc)):
         first, second = values[clashes[0] : clashes[0] + 2] / readings.unit.scale
-        when = utc[clashes[0]]
+        when = to_index(utc[clashes], readings.zone)[0]
         if len(clashes) > max(0.2 * len(utc), 4):
             cause = "So have many times: the rows are of several meters or directions, and no column says which."
-        elif np.ptp(offsets_at(when + np.array([-2, 2]) * HOUR, readings.zone)):
+        elif np.ptp(offsets_at(when.value + np.array([-2, 2]) * HOUR, readings.zone)):
             cause = "The clock changes then, and a row has a time that fits neither side. Correct or delete that row."
-        elif 0 < to_index(utc[clashes], readings.zone)[0].hour < 5:
+        elif 0 < when.hour < 5:
             cause = f"It looks as if the clock went back then, which that of {readings.zone} did not."
         else:
             cause = "One of them may be a total or a correction. Delete the row that does not belong."
-        raise ReadError(
-            f'"{readings.name}" has two values for {_label(when, readings)}: {first:g} and {second:g}. {cause}'
-        )
+        clash = f'"{readings.name}" has two values for {when:%Y-%m-%d %H:%M:%S}: {first:g} and {second:g}.'
+        raise ReadError(f"{clash} {cause}")
     kept = "the last one with a value is kept" if len(clashes) else "they count once"
     request.assume(f"Some rows repeat a time ({is_repeat.sum():,}); {kept}.")
-    return _take(readings, np.append(~is_repeat, True))
-
-
-def _label(utc: int, readings: Readings) -> str:
-    return f"{to_index(np.array([utc]), readings.zone)[0]:%Y-%m-%d %H:%M:%S}"
+    return readings[np.append(~is_repeat, True)]
 
 
 def _check_no_overlap(starts: Nanos, lengths: Nanos, readings: Readings) -> None:
-    overlapping = starts[1:][starts[1:] < (starts + lengths)[:-1]]
-    if len(overlapping):
-        raise ReadError(f'Two intervals of "{readings.name}" overlap at {_label(overlapping[0], readings)}.')
+    if len(overlapping := to_index(starts[1:][starts[1:] < (starts + lengths)[:-1]], readings.zone)):
+        raise ReadError(f'Two intervals of "{readings.name}" overlap at {overlapping[0]:%Y-%m-%d %H:%M:%S}.')
 
 
 def _from_counter(readings: Readings, has_step: bool, request: Request) -> Intervals:
@@ -181,8 +163,6 @@ def _from_counter(readings: Readings, has_step: bool, request: Request) -> Inter
 
 def _from_samples(readings: Readings, request: Request) -> Intervals:
     spacings = np.diff(readings.utc)
-    if not len(spacings):
-        raise ReadError("A single reading has no duration: at least two times are needed.")
     is_end = readings.stamps == "end"
     values = readings.values[1:] if is_end else readings.values[:-1]
     holds = "since the one before, and the first" if is_end else "until the next, and the last"
@@ -209,9 +189,8 @@ def _from_steps(readings: Readings, grid: Nanos, is_regular: bool, request: Requ
         lengths = steps[np.searchsorted(grid, utc)]
     starts = utc if stamps == "start" else utc - lengths
     # A day that is written as 24 hours long has 23 in spring.
-    lengths = lengths - HOUR * (
-        (lengths > 3 * HOUR) & (lengths - np.diff(starts, append=starts[-1] + lengths[-1]) == HOUR)
-    )
+    overlaps = lengths - np.diff(starts, append=starts[-1] + lengths[-1])
+    lengths = lengths - HOUR * ((lengths > 3 * HOUR) & (overlaps == HOUR))
     _check_no_overlap(starts, lengths, readings)
     if readings.unit.quantity == "price":
         lengths = _whole_hours(starts, lengths, readings, request)

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field, replace
 from datetime import tzinfo
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import pyarrow as pa
@@ -79,7 +79,14 @@ class Table:
 
 
 @dataclass(frozen=True)
-class Readings:
+class _Arrays:
+    def __getitem__(self, rows: Mask | Rows) -> Self:
+        """The same record, with only these rows of each array."""
+        return replace(self, **{name: one[rows] for name, one in vars(self).items() if isinstance(one, np.ndarray)})
+
+
+@dataclass(frozen=True)
+class Readings(_Arrays):
     """One channel in the source's order. Values are kW, kWh or cent/kWh, as `unit.quantity` says; NaN is no value.
 
     Attributes:
@@ -100,7 +107,7 @@ class Readings:
 
 
 @dataclass(frozen=True)
-class Intervals:
+class Intervals(_Arrays):
     """Sorted intervals that do not overlap, each with a mean power in kW (negative for export) or a price."""
 
     starts: Nanos

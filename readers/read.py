@@ -60,8 +60,7 @@ def read_load(
 
 
 def _load(source: Source, request: Request) -> Load:
-    imports, exports = _gather(source, request)
-    channels = _join(imports, request)
+    channels, exports = _gather(source, request)
     net = _plausible(add_intervals([to_intervals(readings, request) for readings in channels]), channels[0], request)
     hours, index = net.lengths / HOUR, to_index(net.starts, channels[0].zone)
     export_kwh, export_kw = _exports(exports, net, request)
@@ -111,7 +110,7 @@ def read_prices(
 
 
 def _prices(source: Source, request: Request) -> Prices:
-    channels = _join(_gather(source, request)[0], request)
+    channels = _gather(source, request)[0]
     prices, first = add_intervals([to_intervals(readings, request) for readings in channels]), channels[0]
     _check_size(prices, first)
     series = pd.Series(prices.values, to_index(prices.starts, first.zone), name="cent_per_kwh")
@@ -137,27 +136,24 @@ def _request(role: str, options: dict[str, Any]) -> Request:
     return request if unit is None else replace(request, unit=parse_unit_option(unit, prices=request.prices))
 
 
-def _gather(source: Source, request: Request) -> tuple[list[list[Readings]], list[Readings]]:
-    """For each table the readings to be added, and all the export readings."""
+def _gather(source: Source, request: Request) -> tuple[list[Readings], list[Readings]]:
+    """The readings to be added, and all the export readings."""
     if isinstance(source, pd.Series):
-        return [[series_readings(source, request)]], []
+        return [series_readings(source, request)], []
     if isinstance(source, Table):
-        drawn, exported = table_readings(source, request)
-        return [drawn], exported
+        return table_readings(source, request)
     paths = list(source) if isinstance(source, list | tuple) else [source]
-    imports, exports = [], []
+    tables = []
     for path in paths or [source]:
         if not isinstance(path, str | os.PathLike):
             raise ReadError(f"The source must be a path, a list of paths or a pandas Series, not {path!r:.60}.")
         try:
             for table in file_tables(Path(os.path.expanduser(path)), request):  # noqa: PTH111 (Path's can raise)
-                drawn, exported = table_readings(table, request)
-                imports.append(drawn)
-                exports += exported
+                tables.append(table_readings(table, request))
         except ReadError as error:
             error.args = (f"{path}: {error}",)
             raise
-    return imports, exports
+    return _join([drawn for drawn, _ in tables], request), [part for _, exported in tables for part in exported]
 
 
 def _join(tables: list[list[Readings]], request: Request) -> list[Readings]:
@@ -191,20 +187,15 @@ def _concatenate(parts: Sequence[Readings], request: Request) -> Readings:
     first = parts[0]
     if first.unit.quantity == "power" and first.lengths is None:
         _check_one_meter(parts)
+    utc, values = np.concatenate([part.utc for part in parts]), np.concatenate([part.values for part in parts])
     stated = [part.lengths for part in parts if part.lengths is not None]
-    utc, zone = np.concatenate([part.utc for part in parts]), first.zone
+    lengths, zone = np.concatenate(stated) if stated else None, first.zone
     if len({str(part.zone) for part in parts}) > 1:
         # Files from summer and from winter each give one offset; together they show the zone.
         request.assumptions[:] = [sentence for sentence in request.assumptions if "UTC" not in sentence]
         offsets = np.concatenate([offsets_at(part.utc, part.zone) for part in parts])
         zone = zone_from_offsets(utc, offsets, first.layout.usual_zone, request)
-    return replace(
-        first,
-        utc=utc,
-        values=np.concatenate([part.values for part in parts]),
-        lengths=np.concatenate(stated) if stated else None,
-        zone=zone,
-    )
+    return replace(first, utc=utc, values=values, lengths=lengths, zone=zone)
 
 
 def _check_one_meter(parts: Sequence[Readings]) -> None:
@@ -235,7 +226,7 @@ def _plausible(net: Intervals, readings: Readings, request: Request) -> Interval
     if net.cumulative or kept.all():
         return net
     request.assume(f"Values of over {_MOST_KW:.0f} kW are taken as errors and left as gaps ({np.sum(~kept):,}).")
-    return replace(net, starts=net.starts[kept], lengths=net.lengths[kept], values=net.values[kept])
+    return net[kept]
 
 
 def _is_generation(kw: pd.Series, hours: Floats, channels: list[Readings], request: Request) -> bool:

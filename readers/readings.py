@@ -16,7 +16,7 @@ from .counters import held, mostly_rises
 from .day_rows import unfold_days
 from .errors import ReadError
 from .layouts import SERIES, Layout, recognise
-from .model import DAY, HOUR, NO_TIME, Floats, Nanos, Readings, Request, Table, add_up, commonest, fill_forward
+from .model import DAY, HOUR, NO_TIME, Floats, Nanos, Readings, Request, Rows, Table, add_up, commonest, fill_forward
 from .row_groups import mark_directions
 from .time_columns import Times, find_times
 from .time_text import time_kind
@@ -68,9 +68,8 @@ def series_readings(series: pd.Series, request: Request) -> Readings:
     elif index.tz is None:
         utc = localise(utc, values, zone, request.stamps, request)
     unit = request.unit or (CENT_PER_KWH if request.prices else KW)
-    kept = utc != NO_TIME
     name = "values" if series.name is None else str(series.name)
-    return Readings(utc[kept], values[kept] * unit.scale, None, zone, name, unit, request.stamps, SERIES)
+    return Readings(utc, values * unit.scale, None, zone, name, unit, request.stamps, SERIES)[utc != NO_TIME]
 
 
 def _check_untimed_rows(table: Table, times: Times, channel: Channel, doubt: str, request: Request) -> None:
@@ -105,16 +104,14 @@ def _channel_readings(
         is_blank = np.isnan(columns).all(axis=0)
         columns = [np.where(is_blank, np.nan, held(column)) for column in columns]
     values = add_up(np.array([column * unit.scale for column, unit in zip(columns, units, strict=True)]))
-    wall = times.wall[rows]
     stamps = _stamps(times, layout, request)
-    utc, clock = _instants(wall, times.offset[rows], values, times.zone_name, stamps, layout, request)
+    utc, clock = _instants(times, rows, values, stamps, layout, request)
     kept = utc != NO_TIME
     if not kept.any():
         raise ReadError(f'"{channel.name}" holds no values.')
     lengths = None if times.lengths is None else _mend_lengths(utc[kept], times.lengths[rows][kept], clock)
-    return Readings(
-        utc[kept], values[kept], lengths, request.zone or clock, channel.name, units[0], stamps, layout, channel.label
-    )
+    zone = request.zone or clock
+    return Readings(utc[kept], values[kept], lengths, zone, channel.name, units[0], stamps, layout, channel.label)
 
 
 def _numbers(table: Table, position: int, channel: Channel, layout: Layout, request: Request) -> Floats:
@@ -185,14 +182,14 @@ def _stamps(times: Times, layout: Layout, request: Request) -> str | None:
 
 
 def _instants(
-    wall: Nanos, offset: Nanos, values: Floats, named: str | None, stamps: str | None, layout: Layout, request: Request
+    times: Times, rows: Rows, values: Floats, stamps: str | None, layout: Layout, request: Request
 ) -> tuple[Nanos, tzinfo]:
     """Each row's instant, and the clock that the file follows."""
+    wall, offset = times.wall[rows], times.offset[rows]
     stated = offset != NO_TIME
     utc = wall - np.where(stated, offset, 0)
-    own_name = named or layout.clock
-    own = parse_zone(own_name) if own_name else None
-    if own and not named and not (stated.all() and request.zone):
+    own = parse_zone(name) if (name := times.zone_name or layout.clock) else None
+    if own and not times.zone_name and not (stated.all() and request.zone):
         request.assume(f"The file's clock is taken to be {own}, by the conventions of {layout.name}.")
     if stated.all():
         return utc, own or request.zone or zone_from_offsets(utc, offset, layout.usual_zone, request)

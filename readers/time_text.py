@@ -45,7 +45,6 @@ _LONGEST_CELL = 80
 _MOST_SHAPES = 5_000
 _BLANK_DIGITS = str.maketrans("123456789", "0" * 9)
 _FIELDS = ("first", "second", "third", "hour", "minute", "seconds", "fraction", "offset_minutes")
-_NO_OFFSET = 9999
 
 Ints = NDArray[np.int32]
 
@@ -68,7 +67,7 @@ class Parsed:
     def offset(self) -> Nanos:
         """The stated offset from UTC, or NO_TIME."""
         minutes = self.fields["offset_minutes"]
-        return np.where(np.abs(minutes) <= 14 * 60, minutes * np.int64(MINUTE), NO_TIME)
+        return np.where((minutes != -1) & (np.abs(minutes) <= 14 * 60), minutes * np.int64(MINUTE), NO_TIME)
 
 
 @lru_cache(maxsize=4096)
@@ -129,27 +128,22 @@ def parse_times(column: pa.ChunkedArray) -> list[Parsed]:
         text = pc.replace_substring_regex(text, r"[\p{Z}\x{feff}]|Â", " ")
         text = pc.replace_substring_regex(pc.utf8_normalize(text, "NFKD"), r"\p{Mn}", "")
         text = pc.replace_substring_regex(text, r"[^\x00-\x7f]", "-")
-    _, offsets_buffer, bytes_buffer = text.buffers()
-    starts = np.frombuffer(offsets_buffer, np.int64)[text.offset :][: len(text)]
+    _, edges, bytes_buffer = text.buffers()
+    starts = np.frombuffer(edges, np.int64)[text.offset :][: len(text)]
     characters = np.frombuffer(bytes_buffer or b"", np.uint8)
     blanked = pa.py_buffer(characters.tobytes().translate(bytes.maketrans(b"123456789\t", b"0" * 9 + b" ")))
-    shapes = pa.LargeStringArray.from_buffers(
-        len(text), offsets_buffer, blanked, offset=text.offset
-    ).dictionary_encode()
+    shapes = pa.LargeStringArray.from_buffers(len(text), edges, blanked, offset=text.offset).dictionary_encode()
     del blanked
     if len(shapes.dictionary) > _MOST_SHAPES:
         raise ReadError("The time column is spelled in too many different ways to be read.")
 
     matches = [_match(shape) if len(shape) <= _LONGEST_CELL else () for shape in shapes.dictionary.to_pylist()]
-    has_dots = any(
-        "." in found[0].string[found[0].end("first") : found[0].start("second")] for found in matches if found
-    )
+    openings = [found[0] for found in matches if found]
+    has_dots = any("." in match.string[match.end("first") : match.start("second")] for match in openings)
     parts = [
         Parsed({name: np.full(len(text), -1, np.int32) for name in _FIELDS}, np.ones(len(text), bool), has_dots)
         for _ in range(max([1, *map(len, matches)]))
     ]
-    for part in parts:
-        part.fields["offset_minutes"][:] = _NO_OFFSET
     codes = shapes.indices.to_numpy()
     groups = np.split(np.argsort(codes, kind="stable"), np.cumsum(np.bincount(codes))[:-1])
     for rows, found in zip(groups, matches, strict=False):
@@ -157,7 +151,7 @@ def parse_times(column: pa.ChunkedArray) -> list[Parsed]:
             fields, part.ordered[rows] = _read_fields(match, characters, starts[rows])
             for name, values in fields.items():
                 part.fields[name][rows] = values
-    if any(found and found[0]["sign"] == "-" for found in matches) and len(pd.unique(parts[0].offset())) > 4:
+    if any(match["sign"] == "-" for match in openings) and len(pd.unique(parts[0].offset())) > 4:
         # No zone has that many offsets: in "2025-01-01 08:00-09:00" the dash makes a range.
         spaced = pc.replace_substring_regex(text, r"(\d) ?-(\d\d?:?\d*\W*)$", r"\1 - \2")
         return parts if spaced.equals(text) else parse_times(pa.chunked_array([spaced]))
@@ -215,12 +209,8 @@ def midnights(parsed: Parsed, usual_dayfirst: bool | None, request: Request) -> 
         order: np.where(is_ordered, _days(*date), _days(*(date[place] for place in places)))
         for order, places in _ORDERS.items()
     }
-    if is_ordered.all():
-        return readings["year first"][codes]
-    doubtful = int(np.argmin(is_ordered))
-    example = "/".join(f"{field[doubtful]:02}" for field in date)
-    order = _date_order(readings, example, parsed.has_dots or usual_dayfirst, request)
-    return readings[order][codes]
+    example = "/".join(f"{field[np.argmin(is_ordered)]:02}" for field in date)
+    return readings[_date_order(readings, example, parsed.has_dots or usual_dayfirst, request)][codes]
 
 
 def _date_order(readings: dict[str, Nanos], example: str, usual_dayfirst: bool | None, request: Request) -> str:

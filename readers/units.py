@@ -84,13 +84,10 @@ def is_price(text: str) -> bool:
 
 def parse_unit_option(text: object, *, prices: bool) -> Unit:
     """The unit that the caller named."""
-    if prices:
-        unit = price_unit([text]) if isinstance(text, str) else None
-        if unit is None:
+    unit = (price_unit([text]) or load_unit([text])) if isinstance(text, str) else None
+    if unit is None or (unit.quantity == "price") != prices:
+        if prices:
             raise ReadError(f'unit={text!r} is not a price unit. Use one like "EUR/MWh", "cent/kWh" or "p/kWh".')
-        return unit
-    unit = load_unit([text]) if isinstance(text, str) and not is_price(text) else None
-    if unit is None:
         raise ReadError(f'unit={text!r} is not one of "W", "kW", "Wh", "kWh", "kWh cumulative", "kWh per interval".')
     if unit.quantity == "energy" and re.search("cumul|counter|interval", str(text), re.IGNORECASE):
         return replace(unit, cumulative="interval" not in str(text).lower())
