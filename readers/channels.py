@@ -11,7 +11,7 @@ from .layouts import Layout
 from .model import Request, Rows, Samples, Table
 from .row_groups import Group, find_groups, is_export, likely_groups, listed, several
 from .time_columns import Times
-from .units import is_price, load_unit
+from .units import is_price, load_unit, price_unit
 from .words import fold, says_only
 
 # Columns to be added, such as a meter's tariff registers, and the folded text that says what they measure.
@@ -52,13 +52,13 @@ def choose(
         names, chosen = _outgoing(candidates, groups, request)
     was_asked = bool(names or chosen)
     if not names and not candidates:
-        _refuse_gas(table, groups, " ".join(numeric))
+        _refuse_other_supply(table, groups, " ".join(numeric))
         cause = f"No column looks like {'prices' if request.prices else 'a load'}."
         raise OtherKindError(f"{cause} If one of {listed([*numeric])} is, pass it as the column.")
     chosen = chosen or likely_groups(groups, times, request)
     names = names or _likely_columns(candidates, dict(zip(table.names, samples, strict=True)), layout, request)
     text = " ".join([*names, chosen[0].label])
-    _refuse_gas(table, groups, text)
+    _refuse_other_supply(table, groups, text)
 
     def channels(columns: Sequence[str], parts: Sequence[Group]) -> list[Channel]:
         positions, name = tuple(numeric[name] for name in columns), " + ".join(columns)
@@ -75,19 +75,19 @@ def choose(
     is_counter = bool(words.COUNTER.search(fold(names[0])))
     beside = {columns: text for columns, text in candidates.items() if is_export(text) and not words.SOLAR.search(text)}
     alike = [columns for columns, text in beside.items() if bool(words.COUNTER.search(text)) == is_counter]
-    alike.sort(key=lambda columns: bool(words.GENERATION.search(beside[columns])))
+    alike.sort(key=lambda one: (bool(words.GENERATION.search(beside[one])), load_unit(one) != load_unit(names)))
     return channels(names, chosen), channels(alike[0], chosen) if alike else []
 
 
-def _refuse_gas(table: Table, groups: list[Group], chosen: str) -> None:
-    """Gas is billed in kWh too. It shows in the names, in the title, or by a volume that is of nothing else."""
+def _refuse_other_supply(table: Table, groups: list[Group], chosen: str) -> None:
+    """Gas and heat are billed in kWh too. They show in the names, the title, or a volume that is of nothing else."""
     title = [cell for line in table.title for cell in re.split("[|:]", line)]
     beside = map(fold, [*table.names, *(group.label for group in groups[:100])])
     signs = [text for text in beside if words.GAS_MEASURE.search(text) and not re.search("gas|wa[st]+er", text)]
-    signs += [cell for cell in title if says_only(words.GAS, cell)]
+    signs += [cell for cell in title if says_only(words.OTHER_SUPPLY, cell)]
     is_electric = words.ELECTRIC.search(fold(chosen)) or any(says_only(words.ELECTRIC, cell) for cell in title)
-    if (signs or words.GAS.search(fold(chosen))) and not is_electric:
-        raise ReadError(f'The readings are of gas, not electricity: the file says "{[*signs, chosen][0].strip()}".')
+    if (signs or words.OTHER_SUPPLY.search(fold(chosen))) and not is_electric:
+        raise ReadError(f'This is gas, water or heat, not electricity: the file says "{[*signs, chosen][0].strip()}".')
 
 
 def _asked_for(
@@ -140,7 +140,7 @@ def _candidates(names: list[str], request: Request) -> Candidates:
     unwanted = (words.PRICE, words.DURATION, words.NOT_ELECTRICITY)
     return {
         columns: text
-        for columns, text in words.families(name for name in names if not is_price(name)).items()
+        for columns, text in words.families(name for name in names if not (is_price(name) or "%" in name)).items()
         if not any(meaning.search(text) for meaning in unwanted)
         and (load_unit([text]) or not words.NOT_A_VALUE.search(text))
     }
@@ -162,7 +162,7 @@ def _outgoing(candidates: Candidates, groups: list[Group], request: Request) -> 
 
 def _likely_columns(candidates: Candidates, cells: dict[str, list[str]], layout: Layout, request: Request) -> list[str]:
     usual = [columns for columns, text in candidates.items() if layout.value and re.search(layout.value, text)]
-    likely = usual or list(candidates)
+    likely, money = usual or list(candidates), request.unit and request.unit.currency
     whole = [columns for columns, text in candidates.items() if says_only(words.IMPORT, text)]
 
     def is_id(columns: tuple[str, ...]) -> bool:
@@ -174,6 +174,7 @@ def _likely_columns(candidates: Candidates, cells: dict[str, list[str]], layout:
         lambda one: is_export(candidates[one]),
         lambda one: words.says_generation(candidates[one]),
         is_id,
+        lambda one: money and (unit := price_unit([*one, "MWh"])) and unit.currency not in (None, money),
         lambda one: any(map(words.TOTAL.search, candidates.values())) and words.PRICE_PART.search(candidates[one]),
         lambda one: words.COUNTER.search(candidates[one]),
         lambda one: re.fullmatch(r"column \d+", candidates[one]),

@@ -54,9 +54,7 @@ def _unpack(data: bytes, depth: int, room_bytes: int) -> list[bytes]:
         raise ReadError(f"Archives are nested deeper than the limit of {errors.MAX_ARCHIVE_DEPTH}. Unpack the file.")
     contents: list[bytes] = []
     for member in members:
-        unpacked = _unpack(member, depth + 1, room_bytes)
-        room_bytes -= sum(map(len, unpacked))
-        contents += unpacked
+        contents += _unpack(member, depth + 1, room_bytes - sum(map(len, contents)))
     return contents
 
 
@@ -132,6 +130,7 @@ def _to_utf8(data: bytes) -> bytes:
             data.decode()
         except UnicodeDecodeError:
             # Digits are the same in every code page, so a wrong one can garble only a name.
-            data = data.decode("cp1252", errors="replace").encode()
+            has_kana = re.search(rb"(?:[\x82\x83][\x40-\xfc]){2}", opening)
+            data = data.decode("cp932" if has_kana else "cp1252", errors="replace").encode()
     # Loggers pad with NULs after a power cut, and old programs end a file with Ctrl-Z.
     return data.removeprefix(codecs.BOM_UTF8).replace(b"\0", b"").rstrip(b"\x1a")

@@ -5,6 +5,7 @@ from collections import defaultdict
 from dataclasses import dataclass, field, replace
 from xml.etree.ElementTree import Element, ParseError
 
+import pandas as pd
 from defusedxml import DefusedXmlException
 from defusedxml.ElementTree import iterparse
 
@@ -12,19 +13,11 @@ from .errors import ReadError, check_nesting
 from .layouts import GREEN_BUTTON
 from .model import Request, Table
 from .text_table import to_columns
+from .zones import ZONES_WITH_SUMMER_TIME
 
 _UNITS = {"72": "Wh", "38": "W"}
 _FLOWS = {"0": "import", "1": "import", "4": "net", "19": "export"}
-_ZONES_WITH_SUMMER_TIME = {
-    "-12600": "America/St_Johns",
-    "-14400": "America/Halifax",
-    "-18000": "America/New_York",
-    "-21600": "America/Chicago",
-    "-25200": "America/Denver",
-    "-28800": "America/Los_Angeles",
-    "-32400": "America/Anchorage",
-}
-_STEADY_ZONES = {"-25200": "America/Phoenix", "-36000": "Pacific/Honolulu"}
+_STEADY_ZONES = ("America/Phoenix", "Pacific/Honolulu")
 
 Fields = dict[str, str]
 
@@ -129,5 +122,6 @@ def _zone(entries: list[_Entry], request: Request) -> str | None:
             "The feed gives a UTC offset of 0, and its times are read as UTC. Some utilities write local time there: "
             'if the days look shifted, pass timezone="UTC" to keep the clock as written.'
         )
-    zones = _STEADY_ZONES if local.get("dstOffset") == "0" else _ZONES_WITH_SUMMER_TIME
-    return zones.get(local.get("tzOffset", ""))
+    zones = _STEADY_ZONES if local.get("dstOffset") == "0" else [z for z in ZONES_WITH_SUMMER_TIME if "America" in z]
+    in_winter = {f"{pd.Timestamp('2020-01-01', tz=zone).utcoffset().total_seconds():.0f}": zone for zone in zones}
+    return in_winter.get(local.get("tzOffset", ""))

@@ -210,7 +210,8 @@ def _likely_stamps(grid: Nanos, readings: Readings, request: Request) -> str:
     # Downloads hold whole days, so one intact end of a long file tells, unless those days are UTC's.
     is_long = step and grid[-1] - grid[0] > DAY - 4 * HOUR and grid[0] % DAY != 0
     opens, closes = first == step, last == 0
-    if step and ((opens and closes) or (is_long and ((closes and first) or (opens and last != DAY - step)))):
+    fills_days = (opens and closes) or (first and grid[0] % DAY == step and grid[-1] % DAY == 0)
+    if step and (fills_days or (is_long and ((closes and first) or (opens and last != DAY - step)))):
         request.assume("Times mark the end of each interval, because they end at midnight or begin one step past it.")
         return "end"
     request.assume('Times are taken to mark the start of each interval. If they mark its end, pass stamps="end".')

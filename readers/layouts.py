@@ -1,7 +1,7 @@
 """What each utility's files leave unsaid. A file that matches no layout is read by the general rules alone."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 from .words import fold
@@ -60,6 +60,8 @@ LAYOUTS = (
         reports_changes=True,
     ),
     Layout("Enedis", ("horodate$", "^valeur"), "^valeur", stamps="end", dayfirst=True, usual_zone="Europe/Paris"),
+    Layout("EDF", ("^puissance atteinte",), stamps="end", dayfirst=True, usual_zone="Europe/Paris"),
+    Layout("EIEP13A", ("^icp id$", "^availability code$"), dayfirst=True, usual_zone="Pacific/Auckland"),
     Layout("ESB Networks", ("^read value$", "^read type$"), dayfirst=True, usual_zone="Europe/Dublin"),
     Layout("Fluvius", ("^ean", "^regist(er|re)$", "^volume$"), "^volume$", dayfirst=True, usual_zone="Europe/Brussels"),
     Layout("Netz NÖ", ("messzeitpunkt$",), "^(gemessener )?verbrauch", stamps="end", usual_zone="Europe/Vienna"),
@@ -100,7 +102,7 @@ LAYOUTS = (
     ),
     Layout("Shelly EM", ("date time utc$", "^active energy wh"), "^active energy wh", stamps="start"),
     Layout("Emporia", ("time bucket",), "mains ([abc] )?k", stamps="start", dayfirst=False),
-    Layout("Datadis", ("cups$", "^fecha$", "^hora$"), "^(consumo|ae) ", stamps="end", dayfirst=True),
+    Layout("Datadis", ("cups$", "^fecha$", "^hora$"), "^(consumo|ae(?! autocons)) ", stamps="end", dayfirst=True),
     Layout("ENTSO-E", ("mtu ", "^day ahead (price|mwh)"), "^day ahead", dayfirst=True),
     Layout("SMARD", ("mwh (original|berechnete|calculated)",), clock="Europe/Berlin"),
     Layout("Nord Pool", ("^hours$", "^(sys|se[1-4]|dk[12]|fi|oslo)$"), dayfirst=True, clock="Europe/Oslo"),
@@ -109,11 +111,26 @@ LAYOUTS = (
     Layout("CAISO", ("^intervalstarttime gmt$", "^lmp type$"), "^(mw|prc|value)$", unit="USD/MWh"),
     Layout("IESO", ("^hour$", "^hoep$"), "^hoep$", unit="CAD/MWh", clock="Etc/GMT+5"),
     Layout("MISO", ("^node$", "^title .*eastern standard time"), unit="USD/MWh", dayfirst=False, clock="Etc/GMT+5"),
+    Layout("US market", ("^lbmp|^pnode|^settlement point|^locational marginal",), unit="USD/MWh", dayfirst=False),
     Layout("OMIE", ("^title omie",), dayfirst=True, clock="Europe/Madrid"),
     Layout("Octopus Agile", ("value inc vat$",), "value inc vat$", unit="p/kWh"),
     Layout("Octopus Agile", ("period from$", "^agile import"), "^agile import", dayfirst=True, clock="Europe/London"),
     Layout("Octopus", ("^results consumption$", "^results interval start$"), unit="kWh"),
 )
+
+_EIEP13A = b"record,consent id,ICP id,response code,NZDT flag,serial,direction,register,availability code,start,end"
+# Text that is not yet a table with a header and a date in each row: a pattern, and what replaces it.
+RESPELLINGS: dict[bytes, bytes | Callable[[re.Match[bytes]], bytes]] = {
+    rb"\AHDR,ICPCONS,.*((?s:.*))": _EIEP13A + rb",status,kWh,kVArh\1",
+    rb"^(DET,[^:\n]*:\d\d):01(.*)": rb"\1:00\2",  # EIEP13A starts each interval a second late.
+    rb"\AMARGINALPDBC;((?s:.*))": rb"OMIE\nYear;Month;Day;Period;Portugal (EUR/MWh);Spain (EUR/MWh)\1",
+    # Year, month and day in three columns, unless a Unix time leads. Two stay, empty, so that the header still fits.
+    rb"^(?!1\d{9})((?:\w*[,;\t]){0,3}?20\d\d)([,;\t])([01]?\d)\2([0-3]?\d)(\2.*)": rb"\1-\3-\4\2\2\5",
+    # A date alone on its line, above the times of its day.
+    rb"^(\d+[-./]\d+[-./]\d+)[,;\t]*\r?\n((?:\d\d?:\d\d.*\s*)++)": lambda day: re.sub(
+        rb"(?m)^\b", day[1] + b" ", day[2]
+    ),
+}
 
 
 def recognise(names: Sequence[str], title: Sequence[str]) -> Layout:

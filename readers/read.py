@@ -142,9 +142,8 @@ def _gather(source: Source, request: Request) -> tuple[list[Readings], list[Read
         return [series_readings(source, request)], []
     if isinstance(source, Table):
         return table_readings(source, request)
-    paths = list(source) if isinstance(source, list | tuple) else [source]
     tables = []
-    for path in paths or [source]:
+    for path in source if isinstance(source, list | tuple) and source else [source]:
         if not isinstance(path, str | os.PathLike):
             raise ReadError(f"The source must be a path, a list of paths or a pandas Series, not {path!r:.60}.")
         try:

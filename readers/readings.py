@@ -191,9 +191,9 @@ def _instants(
     own = parse_zone(name) if (name := times.zone_name or layout.clock) else None
     if own and not times.zone_name and not (stated.all() and request.zone):
         request.assume(f"The file's clock is taken to be {own}, by the conventions of {layout.name}.")
-    if stated.all():
-        return utc, own or request.zone or zone_from_offsets(utc, offset, layout.usual_zone, request)
     clock = own or request.zone
+    if stated.all():
+        return utc, clock or zone_from_offsets(utc, offset, layout.usual_zone, request)
     if clock is None:
         cause = "The file does not say what time zone it is in. It needs the home's own; the one offered is an example."
         raise ReadError(cause, "timezone", [layout.usual_zone or "Europe/Paris"])

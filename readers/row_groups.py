@@ -18,6 +18,7 @@ from .words import fold, says_only
 
 _MOST_LABELS = 100_000
 _MOST_HEADING_ROWS = 50_000
+_KINDS = (words.EXPORT, words.GENERATION, words.OTHER_SUPPLY, words.BARE_UNIT)
 
 
 @dataclass(frozen=True)
@@ -62,7 +63,7 @@ def _direction(lines: Sequence[str]) -> str:
 
 
 def _key_columns(table: Table, samples: Samples, times: Times) -> tuple[list[int], list[int]]:
-    """The columns that are known to label rows, and those that may."""
+    """The columns that are known to label rows, and those that may, with names before numbers."""
     keys, codes = [], []
     for position, (name, cells) in enumerate(zip(table.names, samples, strict=True)):
         if position in times.positions or table.columns[position].type != pa.string() or not cells:
@@ -71,13 +72,13 @@ def _key_columns(table: Table, samples: Samples, times: Times) -> tuple[list[int
         is_text = not any(map(is_number, cells))
         is_register = words.REGISTER_KEY.search(leaf) and (is_text or (not load_unit([name]) and len(set(cells)) < 9))
         is_unit = is_text and (words.UNIT.search(leaf) or all(map(is_price, set(cells))))
-        is_kind = any(says_only(kind, text) for kind in (words.EXPORT, words.GENERATION, words.GAS, words.BARE_UNIT))
+        is_kind = any(says_only(kind, text) for kind in _KINDS)
         is_direction = words.IMPORT.search(text) and is_export(text)
         if words.SOURCE_KEY.search(leaf) or is_register or is_unit or is_kind or is_direction:
             keys.append(position)
         elif is_text or (words.CODE.search(leaf) and not load_unit([name]) and 2 * len(set(cells)) <= len(cells)):
             codes.append(position)
-    return keys, codes
+    return keys, sorted(codes, key=lambda position: is_number(samples[position][0]))
 
 
 def _telling_codes(table: Table, keys: list[int], codes: list[int], times: Times, request: Request) -> list[int]:
@@ -129,9 +130,9 @@ def find_groups(table: Table, samples: Samples, times: Times, request: Request) 
 
 def likely_groups(groups: list[Group], times: Times, request: Request) -> list[Group]:
     """The groups whose sum is the home's load, or the price."""
-    likely = groups
-    if len({group.source for group in groups}) == 1:
-        for meaning in (words.NOT_ELECTRICITY, words.EXPORT, words.GENERATION, words.NET):
+    likely = [group for group in groups if not words.NOT_ELECTRICITY.search(fold(group.label))] or groups
+    if len({group.source for group in likely}) == 1:
+        for meaning in (words.EXPORT, words.GENERATION, words.NET):
             likely = [group for group in likely if not meaning.search(fold(group.label))] or likely
         if words.NOT_ELECTRICITY.search(fold(likely[0].label)):
             raise ReadError(f'The rows are marked "{likely[0].label}", which is not electricity drawn.')

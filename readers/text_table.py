@@ -15,12 +15,13 @@ from . import words
 from .cells import clean, n_matching
 from .day_rows import times_across
 from .errors import ReadError, check_shape
-from .layouts import REDD
+from .layouts import REDD, RESPELLINGS
 from .model import Table
 from .time_text import time_kind
 
 HEAD_ROWS = 150
 _HEAD_BYTES = 1 << 19
+_OPENING_BYTES = 1 << 13
 _MOST_UNEVEN_ROWS = 1_000
 # In order of preference: a semicolon file may hold decimal commas, and any file may hold spaces.
 _SEPARATORS = "\t;|, "
@@ -47,6 +48,10 @@ class Head:
 
 def text_table(data: bytes, *, unwrapped: bool = False) -> Table:
     """Read delimited UTF-8 text."""
+    for pattern, usual in RESPELLINGS.items():
+        # A stray match, as in a title, must not change the file.
+        if 2 * len(re.sub(pattern, b"", data[:_OPENING_BYTES], flags=re.MULTILINE)) < len(data[:_OPENING_BYTES]):
+            data = re.sub(pattern, usual, data, flags=re.MULTILINE)
     lines = [line[0].decode(errors="ignore") for line in islice(_LINE.finditer(data, 0, _HEAD_BYTES), 2 * HEAD_ROWS)]
     heads = {}
     for separator in (separator for separator in _SEPARATORS if any(separator in line for line in lines)):
@@ -116,7 +121,7 @@ def _time_places(row: Row) -> frozenset[tuple[int, str]]:
 
 
 def _header(above: Sequence[Row], time_positions: set[int], width: int) -> tuple[list[str], int]:
-    """The column names, and the number of title rows. A row of units under the names is joined to them."""
+    """The column names, and the number of title rows. A row of units or types under the names is joined to them."""
     if not above:
         return [], 0
 
@@ -124,7 +129,8 @@ def _header(above: Sequence[Row], time_positions: set[int], width: int) -> tuple
         return any(words.TIME.search(words.fold(row[place])) for place in time_positions if place < len(row))
 
     top = len(above) - 1
-    if top and not names_times(above[top]) and names_times(above[top - 1]) and sum(map(bool, above[top - 1])) >= width:
+    is_second = top and (not names_times(above[top]) or above[top][0] == above[top - 1][0])
+    if is_second and names_times(above[top - 1]) and sum(map(bool, above[top - 1])) >= width:
         top -= 1
     header = [" ".join(filter(None, parts)) for parts in zip_longest(*above[top:], fillvalue="")]
     if len(header) == 1:

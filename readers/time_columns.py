@@ -20,7 +20,11 @@ from .time_text import is_date, midnights, parse_times, time_kind
 from .units import load_unit
 from .zones import zone_in_text
 
+_SMALL = re.compile(r"([0-9]{1,2}|100)(\.0+)?")
 _DURATION = re.compile(r"(?:pt)?([0-9]{1,6})? ?(s|m|h)?(?:ec|in|our|econd|inute)?s?")
+
+# The half hours, quarter hours or five minutes of an hour, by their number or their first minute.
+_HOUR_PARTS = [parts for n in (2, 4, 12) for parts in ({*range(1, n + 1)}, {*range(0, 60, 60 // n)})]
 
 
 @dataclass(frozen=True)
@@ -53,6 +57,7 @@ class _Moment:
     position: int
     clock_position: int | None
     role: str | None
+    part_position: int | None = None
 
 
 def find_times(table: Table, samples: Samples, layout: Layout, request: Request) -> Times:
@@ -85,17 +90,21 @@ def find_times(table: Table, samples: Samples, layout: Layout, request: Request)
 
 
 def _kinds(table: Table, samples: Samples) -> dict[int, str]:
-    kinds, has_dates = {}, any(cells and all(map(is_date, cells)) for cells in samples)
+    kinds, dates = {}, [cells for cells in samples if 2 * sum(map(is_date, cells)) > len(cells)]
     for position, (name, cells) in enumerate(zip(map(words.fold, table.names), samples, strict=True)):
         found = [kind for cell in cells if (kind := time_kind(cell))]
         if pa.types.is_timestamp(table.columns[position].type):
             kinds[position] = "timestamp"
         elif 2 * len(found) > len(cells) and not words.DURATION.search(name):
             kinds[position] = "datetime" if mode(found) == "date" and "datetime" in found else mode(found)
-        elif sum(bool(re.fullmatch(r"([0-9]{1,2}|100)(\.0+)?", cell)) for cell in cells) > 0.9 * len(cells):
-            is_period = has_dates and words.PERIOD.search(name) and len(set(cells)) > 20 and not load_unit([name])
-            if words.HOUR_NUMBER.fullmatch(name) or is_period:
+        elif len(numbers := [int(float(cell)) for cell in cells if _SMALL.fullmatch(cell)]) > 0.9 * len(cells):
+            # Whatever its name, a column that counts up while the date stays the same numbers the day's periods.
+            counts_up = set(np.diff(numbers[:20])) == {1} and any(len(set(days[:20])) == 1 for days in dates)
+            is_period = dates and (words.PERIOD.search(name) or counts_up) and len(set(numbers)) > 20
+            if words.HOUR_NUMBER.fullmatch(name) or (is_period and not load_unit([name])):
                 kinds[position] = "hour number"
+            elif words.HOUR_PART.search(name) and set(numbers) in _HOUR_PARTS and not load_unit([name]):
+                kinds[position] = "hour part"
     has_moments = bool(set(kinds.values()) & {"date", "datetime", "range", "timestamp", "epoch"})
     for position, kind in [(position, kind) for position, kind in kinds.items() if kind in ("epoch", "serial")]:
         # Account numbers and large counters look like epochs and serial dates.
@@ -118,13 +127,15 @@ def _moments(table: Table, samples: Samples, kinds: dict[int, str]) -> list[_Mom
 
     dates = [at for at, kind in kinds.items() if kind == "date" or (samples[at] and all(map(is_date, samples[at])))]
     clocks = [position for position, kind in kinds.items() if kind in ("clock", "clock range")]
-    clocks = clocks or [position for position, kind in kinds.items() if kind == "hour number"]
+    numbered = [position for position, kind in kinds.items() if kind == "hour number"]
+    clocks = clocks or sorted(numbered, key=lambda position: -len(set(samples[position])))
+    part = next((position for position, kind in kinds.items() if kind == "hour part"), None)
     moments = []
     for clock in clocks if dates else []:
         # "Until (time)" goes with "Until (date)" wherever that stands; otherwise a time follows its date.
         own = [position for position in dates if role(position) == role(clock)] or dates
         date = max((position for position in own if position < clock), default=own[0])
-        moments.append(_Moment(kinds[clock], date, clock, role(clock, date)))
+        moments.append(_Moment(kinds[clock], date, clock, role(clock, date), part))
     whole = [position for position, kind in kinds.items() if kind in ("datetime", "range", "epoch", "timestamp")]
     whole += [position for position, kind in kinds.items() if kind == "serial" and position not in dates]
     whole = [position for position in whole if not (clocks and position in dates)]
@@ -151,12 +162,12 @@ def _read(table: Table, moment: _Moment, layout: Layout, request: Request) -> Ti
     days = midnights(dates[0], layout.dayfirst, request)
     clock_column = None if moment.clock_position is None else table.columns[moment.clock_position]
     if moment.kind == "hour number":
-        return _numbered(days, _numbers(clock_column, r"[0-9]{1,3}(\.0+)?", request), layout, request)
+        return _numbered(days, table, moment, layout, request)
     clocks = dates if clock_column is None else parse_times(clock_column)
     clock = clocks[0].clock()
     if moment.clock_position is None:
         clock[clocks[0].fields["hour"] < 0] = 0
-    if len(clocks) == 1 and (closes_day := _closes_day(days, clock)).any():
+    if len(clocks) == 1 and (closes_day := _closes_day(days, clock) | _closes_day(days[::-1], clock[::-1])[::-1]).any():
         request.assume("A row for 00:00 that comes last among its date's rows is taken as 24:00.")
         clock[closes_day] = DAY
     times = Times(_add(days, clock), clocks[0].offset(), reaches_24=bool((clock == DAY).any()))
@@ -179,28 +190,36 @@ def _spelled_out(column: pa.ChunkedArray, request: Request) -> pa.ChunkedArray:
     return pa.chunked_array([(np.round(seconds / tick) * tick).astype("M8[s]")]).cast(pa.string()).fill_null("")
 
 
-def _numbered(days: Nanos, numbers: Floats, layout: Layout, request: Request) -> Times:
-    """Hours, half hours or quarter hours that are numbered through each day."""
+def _numbered(days: Nanos, table: Table, moment: _Moment, layout: Layout, request: Request) -> Times:
+    """Periods that are numbered through each day, or hours with their parts numbered in another column."""
+    texts = [
+        table.columns[at].cast(pa.string()) for at in (moment.clock_position, moment.part_position) if at is not None
+    ]
+    # Markets write the hour that repeats in autumn as 02X or 2A.
+    numbers, *parts = (_numbers(pc.utf8_rtrim(text, "XA"), r"[0-9]{1,3}(\.0+)?", request) for text in texts)
     top = np.nanmax(numbers[days != NO_TIME], initial=0)
     step = HOUR if top <= 25 else HOUR // 2 if 46 <= top <= 50 else HOUR // 4 if 92 <= top <= 100 else 0
     if not step or (step < HOUR and pd.Series(numbers).groupby(days).max().between(23, 25).sum() > 2):
         raise ReadError(f"The periods are numbered up to {top:g}, which does not tell their length on every day.")
     clock = np.where(np.isnan(numbers), NO_TIME, np.nan_to_num(numbers).astype(np.int64) * step)
-    if np.nanmin(numbers) == 0 or top < 23:
+    from_zero = np.nanmin(numbers) == 0 or top < 23
+    if parts and step == HOUR and pd.Series(parts[0]).groupby([days, numbers]).nunique().median() > 1:
+        ranks, found = pd.factorize(parts[0], sort=True)
+        step //= len(found)
+        clock = _add(clock, np.where(ranks < 0, NO_TIME, ranks * step + (0 if from_zero else step - HOUR)))
+    if from_zero:
         return Times(_add(days, clock), np.full(len(days), NO_TIME))
     request.assume(f"The periods are numbered from 1, so the first ends {step // MINUTE} minutes after midnight.")
     return Times(_add(days, clock), counted_offsets(days, clock, layout, request), stamps="end")
 
 
 def _closes_day(days: Nanos, clock: Nanos) -> Mask:
-    """Midnights written under the day that they end: 23:30, 00:00 with the same date, then the next date's 00:30."""
+    """Midnights written under the day that they end: 23:00, 23:30 and 00:00 with one date, and then another date."""
     closes = np.zeros(len(clock), bool)
     rows = np.flatnonzero(clock[2:] == 0) + 2
-    following = np.minimum(rows + 1, len(clock) - 1)
     step = DAY - clock[rows - 1]
     runs_up = (days[rows] == days[rows - 2]) & (step > 0) & (clock[rows - 1] - clock[rows - 2] == step)
-    runs_on = (following == rows) | ((days[following] == days[rows] + DAY) & (clock[following] == step))
-    closes[rows[runs_up & runs_on]] = True
+    closes[rows[runs_up & (np.append(days, NO_TIME)[rows + 1] != days[rows])]] = True
     return closes
 
 

@@ -34,7 +34,7 @@ _DATE = (
 )
 _CLOCK = (
     r"(?P<hour>0{1,2})(?:[:.h]?(?P<minute>00)(?:[:.]?(?P<seconds>00)(?:[.,](?P<fraction>0{1,9})0*)?)?)?"
-    r" *(?:(?P<half>[ap])\.? ?m\.?|uhr|h)?"
+    r" *(?:(?P<half>[ap])\.? ?m\.?|uhr|h|\*)?"
 )
 _ZONE = rf" *\(?(?P<zone>{'|'.join(_OFFSETS_HOURS)})?(?:(?P<sign>[-+])(?P<zone_hour>00?)(?::?(?P<zone_minute>00))?)?\)?"
 _AT = r"(?:- |(?:at|klo?|um|om|ore|godz|a las|[aà]|de|das|von|van|fra|from)\.? *)?"

@@ -36,7 +36,7 @@ _LOAD_UNITS = {
 }
 _CODES = "eur gbp usd chf nok sek dkk pln czk huf ron bgn aud nzd cad jpy"
 _CURRENCIES = {code: code.upper() for code in _CODES.split()} | {"euro": "EUR", "euros": "EUR"}
-_SYMBOLS = {"€": " eur ", "£": " gbp ", "$": " dollar ", "¢": " cent ", "ø": "o"}
+_SYMBOLS = {"€": " eur ", "£": " gbp ", "$": " dollar ", "¢": " cent ", "円": " jpy ", "ø": "o"}
 _SHARED_NAMES = {"dollar": "$", "dollars": "$", "kr": "kr"}
 _HUNDREDTHS = {"p": "GBP", "pence": "GBP", "rp": "CHF", "eurocent": "EUR"} | dict.fromkeys(
     ("c", "ct", "cts", "cent", "cents", "ore")
@@ -60,7 +60,7 @@ def load_unit(texts: Iterable[str]) -> Unit | None:
 def price_unit(texts: Iterable[str]) -> Unit | None:
     """Money for energy, each from the first text that names it: a file may give the currency apart."""
     spelled = [fold(text.translate(str.maketrans(_SYMBOLS))) for text in texts]
-    energy = load_unit(" ".join(re.findall(r"\b[km]whr?\b", text)) for text in spelled)
+    energy = load_unit(" ".join(re.findall(r"\b(?:[km]whr?|(?:kilo|mega)watt ?hour)\b", text)) for text in spelled)
     if energy is None:
         return None
     for text in spelled:

@@ -22,10 +22,10 @@ _ABBREVIATIONS = {
     "utc|gmt": "UTC",
 }
 # One zone for each common pair of winter and summer offsets.
-_ZONES_WITH_SUMMER_TIME = (
-    "Europe/London", "Europe/Brussels", "Europe/Helsinki", "America/Halifax", "America/New_York", "America/Chicago",
-    "America/Denver", "America/Los_Angeles", "America/Anchorage", "Australia/Sydney", "Australia/Adelaide",
-    "Pacific/Auckland",
+ZONES_WITH_SUMMER_TIME = (
+    "Europe/London", "Europe/Brussels", "Europe/Helsinki", "America/St_Johns", "America/Halifax", "America/New_York",
+    "America/Chicago", "America/Denver", "America/Los_Angeles", "America/Anchorage", "Australia/Sydney",
+    "Australia/Adelaide", "Pacific/Auckland",
 )  # fmt: skip
 
 
@@ -76,7 +76,7 @@ def zone_from_offsets(utc: Nanos, offsets: Nanos, usual_zone: str | None, reques
         steady = dt.timezone(dt.timedelta(microseconds=int(offsets[0]) // 1000))
         request.assume(f"The file gives an offset and no zone, so the clock is kept at {steady}.")
         return steady
-    for name in filter(None, (usual_zone, *_ZONES_WITH_SUMMER_TIME)):
+    for name in filter(None, (usual_zone, *ZONES_WITH_SUMMER_TIME)):
         # An end stamp at the very change may carry the offset from before it.
         if np.all((offsets_at(utc, ZoneInfo(name)) == offsets) | (offsets_at(utc - 1, ZoneInfo(name)) == offsets)):
             request.assume(f"The file gives offsets and no zone; they all agree with {name}, whose clock is used.")
