@@ -96,7 +96,7 @@ NOT_A_VALUE = _words(
 NOT_A_PRICE = re.compile(f"{NOT_A_VALUE.pattern}|{CONSUMED.pattern}|demand|volume")
 _OTHER_SUPPLY = (
     "(?:natural_)?gas gaz erdgas* aardgas gas(?:verbr|zahl|meter|pr)* therms? [cm]cf gallons? lit(?:er|re)s? "
-    "(?<!hot_)wa(?:t|ss)er_?(?:usage|use|consum*|meter|verbr*) fjarrvarme* fjernvarme* fernwarme* district_heat*"
+    "(?<!hot_)wa(?:t|ss)er_?(?:usage|use|consum*|meter|verbr*|m3) fjarrvarme* fjernvarme* fernwarme* district_heat*"
 )
 OTHER_SUPPLY = _words(_OTHER_SUPPLY)
 GAS_MEASURE = _words("[ns]?m3 smc cubic calori* brennwert zustandszahl")

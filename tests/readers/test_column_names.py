@@ -29,6 +29,9 @@ def two_hours(write):
         ("kWh bas;kWh haut", ["1;2"], None),
         ("Usage already billed;Usage not yet billed", ["1;2"], None),
         ("Hot water usage (kWh)", ["3"], None),
+        ("Water heater (kWh)", ["3"], None),
+        ("Heat pump (kWh)", ["3"], None),
+        ("Usage (kWh);Water (m3)", ["3;7"], None),
         ("Målenavn;Volum", ["KWH 60 Forbruk;3", "KWH 60 Produksjon;1"], 2),
         ("Kierunek;Ilosc", ["Czynna oddana;1", "Czynna pobrana;3", "Czynna zbilansowana;2", "Bierna pobrana;7"], 2),
         ("Tipas;Kiekis", ["P-;1", "P+;3"], 2),
@@ -48,7 +51,12 @@ def test_energy_drawn_is_told_from_energy_used_on_site(write):
 
 @pytest.mark.parametrize(
     ("header", "cells"),
-    [("water usage dl", "3"), ("Fjärrvärme (kWh)", "3"), ("TYPE;USAGE;UNITS", "Water usage;3;gallons")],
+    [
+        ("water usage dl", "3"),
+        ("Water (m3)", "3"),
+        ("Fjärrvärme (kWh)", "3"),
+        ("TYPE;USAGE;UNITS", "Water usage;3;gallons"),
+    ],
 )
 def test_water_and_heat_are_refused_whatever_the_unit(two_hours, header, cells):
     with pytest.raises(ReadError, match="not electricity"):

@@ -85,6 +85,30 @@ def test_iso_new_england_with_a_row_of_types_a_marked_hour_and_a_footer(write):
     assert (start(prices), list(prices.cent_per_kwh)) == ("2025-11-02T00:00:00-04:00", pytest.approx(list(range(25))))
 
 
+def test_nyiso_zones_with_the_parts_of_their_price(write):
+    rows = [
+        f'"02/03/2025 {hour:02}:00","{zone}",{number},{10 * hour + extra},1.5,-2.5'
+        for hour in range(24)
+        for zone, number, extra in (("CAPITL", 61757, 5), ("WEST", 61752, 0))
+    ]
+    header = "Time Stamp,Name,PTID,LBMP ($/MWHr),Marginal Cost Losses ($/MWHr),Marginal Cost Congestion ($/MWHr)"
+    prices = read_prices(write(header, *rows), timezone="America/New_York", column="WEST")
+    assert (start(prices), list(prices.cent_per_kwh)) == ("2025-02-03T00:00:00-05:00", pytest.approx(list(range(24))))
+
+
+def test_pjm_with_two_clocks_and_the_parts_of_its_price(write):
+    def stamp(hour):
+        return f"2/3/2025 {(hour - 1) % 12 + 1}:00:00 {'AM' if hour < 12 else 'PM'}"
+
+    rows = [f"{stamp(hour + 5)},{stamp(hour)},1,PJM-RTO,ZONE,33.5,{10 * hour},0.5,0.25" for hour in range(18)]
+    header = (
+        "datetime_beginning_utc,datetime_beginning_ept,pnode_id,pnode_name,type,"
+        "system_energy_price_da,total_lmp_da,congestion_price_da,marginal_loss_price_da"
+    )
+    prices = read_prices(write(header, *rows), timezone="America/New_York")
+    assert (start(prices), list(prices.cent_per_kwh)) == ("2025-02-03T00:00:00-05:00", pytest.approx(list(range(18))))
+
+
 def test_a_repeated_hour_with_a_star(write):
     rows = [f"11/02/2025 {hour},{10 * passed}" for passed, hour in enumerate(["01", "02", "02*", *HOURS[2:]])]
     prices = read_prices(write("Date (HE),Price ($/MWh)", *rows), timezone="America/Edmonton", dayfirst=False)
