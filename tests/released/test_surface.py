@@ -148,4 +148,4 @@ def test_the_released_surface_is_still_there(part):
 
 
 if __name__ == "__main__":
-    print("{", ",\n".join(f'"{part}": {json.dumps(listed(part), indent=1)}' for part in PARTS), "}", sep="\n")
+    print(json.dumps({part: listed(part) for part in PARTS}).replace("], ", "],\n").replace("]}, ", "]},\n"))
